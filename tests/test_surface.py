@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from tests import surface
+from tests.surface_keys import answered_keys
 
 RELEASED = json.loads(Path(__file__).with_name("released-surface.json").read_text("utf-8"))
 
@@ -69,3 +70,9 @@ def test_topics_keep_their_columns():
 
 def test_the_dashboard_keeps_its_routes():
     assert set(RELEASED["routes"]) <= set(surface.routes())
+
+
+def test_answers_events_results_and_tables_keep_their_keys(tmp_path):
+    now = answered_keys(tmp_path)
+    lost = {name: set(keys) - set(now[name]) for name, keys in RELEASED["keys"].items()}
+    assert {name: keys for name, keys in lost.items() if keys} == {}
