@@ -2,9 +2,47 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from enum import StrEnum, auto
 from typing import Literal
 
 Verdict = Literal["good", "check", "bad"]
+
+
+class Code(StrEnum):
+    """What a finding is about, for programs. docs/researcher/findings.md explains each."""
+
+    OTHER = auto()
+    READING = auto()
+    SETTINGS = auto()
+    EXPORTED = auto()
+    DAMAGED = auto()
+    FORCED = auto()
+    ENDED_EARLY = auto()
+    SHUTDOWN = auto()
+    DEVICE_SILENT = auto()
+    DEVICE_FAULT = auto()
+    DRIVER_WARNING = auto()
+    LOST_SAMPLES = auto()
+    BRIDGED = auto()
+    NO_METRICS = auto()
+    ZERO = auto()
+    CLIPPED = auto()
+    STEPPED_OFF = auto()
+    NOISE = auto()
+    ONE_PLATE = auto()
+    WALKING = auto()
+    STEP = auto()
+    TURN = auto()
+    SLIP = auto()
+    STUCK = auto()
+    AXES = auto()
+    HEIGHT = auto()
+    IMPLAUSIBLE = auto()
+    EXCLUDED = auto()
+    UNREADABLE = auto()
+    DAMAGED_END = auto()
+    DAMAGED_AMENDMENTS = auto()
+    IMPOSSIBLE_AMENDMENT = auto()
 
 
 @dataclass(frozen=True)
@@ -15,6 +53,7 @@ class Finding:
     """Whole sentences for an operator: the cause, when it was, and the remedy."""
     device: str = ""
     """The device whose numbers it concerns. Empty for the whole trial."""
+    code: Code = Code.OTHER
 
 
 def verdict_of(findings: Iterable[Finding]) -> Verdict:

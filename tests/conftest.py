@@ -23,6 +23,15 @@ if sys.platform == "win32":
     open_from_within_the_folder()
 
 
+@pytest.fixture(scope="session", autouse=True)
+def own_state_folder(tmp_path_factory):
+    """The tests' daemons keep their spare folders, and remember their studies, away from home."""
+    with pytest.MonkeyPatch.context() as patch:
+        variable = "LOCALAPPDATA" if sys.platform == "win32" else "XDG_STATE_HOME"
+        patch.setenv(variable, str(tmp_path_factory.mktemp("state")))
+        yield
+
+
 @pytest.fixture(scope="session")
 def shared_data():
     if not SHARED_DATA.is_dir():

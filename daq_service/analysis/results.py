@@ -13,9 +13,8 @@ from daq_service.analysis.one_trial.window import excerpt_for
 from daq_service.analysis.paths import each_path, in_result_order
 from daq_service.analysis.settings import Settings
 from daq_service.analysis.sources import NET
-from daq_service.findings import Finding, verdict_of
+from daq_service.findings import Code, Finding, verdict_of
 from daq_service.storage.formats import ReadOptions
-from daq_service.storage.formats.recorded_findings import is_shortfall
 from daq_service.storage.measurement import Measurement
 from daq_service.study.counting import decide
 from daq_service.study.neighbours import Neighbours, attempt_of
@@ -93,7 +92,11 @@ def known_findings(measurement: Measurement) -> list[Finding]:
     texts = {finding.text for finding in measurement.findings}
     plain = (Finding("check", text) for text in measurement.warnings if text not in texts)
     fell = measurement.outcome == "lost_balance"
-    return [one for one in (*measurement.findings, *plain) if not (fell and is_shortfall(one))]
+    return [
+        one
+        for one in (*measurement.findings, *plain)
+        if not (fell and one.code == Code.ENDED_EARLY)
+    ]
 
 
 def _results(
@@ -153,7 +156,9 @@ def _result(
         "reasons": one.metrics.reasons,
         "preprocessing": one.preprocessing,
         "notes": list(dict.fromkeys(notes)),
-        "findings": [{"level": f.level, "text": f.text, "device": f.device} for f in findings],
+        "findings": [
+            {"level": f.level, "text": f.text, "device": f.device, "code": f.code} for f in findings
+        ],
         "warnings": list(dict.fromkeys(warnings)),
         "verdict": verdict_of(findings),
         "device_verdict": verdict_of(concern),

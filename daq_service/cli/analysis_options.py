@@ -13,8 +13,8 @@ from daq_service.analysis.batch import Outcome, analyze_files, default_jobs
 from daq_service.analysis.settings import PRESETS, Lowpass, Settings
 from daq_service.cli.common import warn
 from daq_service.errors import InputError
-from daq_service.storage.exports.spreadsheet import SPREADSHEET_ENCODING
 from daq_service.storage.formats import ReadOptions
+from daq_service.storage.spreadsheet import SPREADSHEET_ENCODING
 
 _OPTIONS = (
     click.option(

@@ -56,6 +56,16 @@ class PlateConfig(Section, frozen=True):
     tare_max_age_s: Positive = 900.0
     position_mm: tuple[float, float] = (0.0, 0.0)
 
+    @property
+    def usable_v(self) -> float:
+        """The limit of the amplifier or of the converter, whichever comes first."""
+        return float(min(self.clip_v, self.adc_range_v / 2))
+
+    @property
+    def clipped_from_v(self) -> float:
+        """An amplifier flattens a little below its nominal limit."""
+        return 0.99 * self.usable_v
+
 
 class TextConfig(Section, frozen=True):
     columns: tuple[str, ...] = ("ax", "ay", "az", "gx", "gy", "gz")

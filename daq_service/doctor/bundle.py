@@ -16,7 +16,7 @@ from daq_service.doctor.report import report_fields, report_lines
 from daq_service.doctor.software import versions
 
 if TYPE_CHECKING:
-    from daq_service.doctor.sample import Sample
+    from daq_service.labchecks.inflow import Inflow
 
 _REPLAY = "# Plays the samples of this folder: daq run --config replay.toml\n"
 
@@ -65,7 +65,7 @@ def _without(value: Any, private: dict[str, str]) -> Any:
     return value
 
 
-def _replay(config: Config, samples: dict[str, "Sample"]) -> dict[str, bytes]:
+def _replay(config: Config, samples: dict[str, "Inflow"]) -> dict[str, bytes]:
     """Each device's samples, and a configuration that plays them and touches no hardware."""
     files: dict[str, bytes] = {}
     replay = Config(metrics=config.metrics, plates=config.plates, imus=config.imus)
@@ -94,7 +94,7 @@ def _replay(config: Config, samples: dict[str, "Sample"]) -> dict[str, bytes]:
     return files
 
 
-def _table(device: PlateConfig | ImuConfig, sample: "Sample") -> bytes:
+def _table(device: PlateConfig | ImuConfig, sample: "Inflow") -> bytes:
     """With every digit, so that the same values come back."""
     # A PC on which NumPy does not load has no samples, and still gets its bundle.
     from daq_service.pipeline.kinds import kind_named

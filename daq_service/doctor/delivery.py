@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from daq_service.doctor.check import Check
-from daq_service.doctor.sample import Sample
+from daq_service.labchecks.inflow import Inflow
 
 LEAST_S = 1.0
 """Less than this tells nothing."""
@@ -15,7 +15,7 @@ _SLACK_MS = 50.0
 _ONE_BURST_MS = 0.5
 
 
-def driver_check(name: str, sample: Sample) -> Check:
+def driver_check(name: str, sample: Inflow) -> Check:
     check = Check(name, "driver", sample.description or "does not open", sample.details)
     if sample.problem:
         check.fault("bad", sample.problem)
@@ -30,13 +30,13 @@ def driver_check(name: str, sample: Sample) -> Check:
     return check
 
 
-def delivery_checks(name: str, sample: Sample, block_ms: float) -> Iterator[Check]:
+def delivery_checks(name: str, sample: Inflow, block_ms: float) -> Iterator[Check]:
     yield _rate(name, sample)
     yield _blocks(name, sample, block_ms)
     yield _loss(name, sample)
 
 
-def _rate(name: str, sample: Sample) -> Check:
+def _rate(name: str, sample: Inflow) -> Check:
     arrival_s = np.array([at for at, _, _ in sample.blocks])
     count = np.array([first + len(rows) for _, first, rows in sample.blocks])
     # Samples can come late but never early, so the promptest early and late blocks give the rate.
@@ -63,7 +63,7 @@ def _rate(name: str, sample: Sample) -> Check:
     return check
 
 
-def _blocks(name: str, sample: Sample, block_ms: float) -> Check:
+def _blocks(name: str, sample: Inflow, block_ms: float) -> Check:
     pauses_ms = 1000 * np.diff([at for at, _, _ in sample.blocks])
     if not len(pauses_ms := pauses_ms[pauses_ms > _ONE_BURST_MS]):
         return Check(name, "blocks", "not measured: all samples came at once")
@@ -83,7 +83,7 @@ def _blocks(name: str, sample: Sample, block_ms: float) -> Check:
     return check
 
 
-def _loss(name: str, sample: Sample) -> Check:
+def _loss(name: str, sample: Inflow) -> Check:
     check = Check(name, "loss", f"{sample.lost} samples", {"lost": sample.lost})
     if sample.lost:
         check.fault(

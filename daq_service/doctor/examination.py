@@ -5,10 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import msgspec
-
 from daq_service import __version__
-from daq_service.config import Config, ImuConfig, PlateConfig, config_from_dict, load_config
+from daq_service.config import Config, ImuConfig, PlateConfig, load_config
 from daq_service.doctor.check import PC, Check
 from daq_service.doctor.connections import ni_check, port_check
 from daq_service.doctor.disk import disk_check
@@ -17,12 +15,12 @@ from daq_service.doctor.power import power_checks
 from daq_service.doctor.software import software_checks
 from daq_service.doctor.timer import timer_check
 from daq_service.errors import DaqError
-from daq_service.wire.control import Endpoint, ask
+from daq_service.wire.control import daemon_config
 from daq_service.wire.format import Fields
 from drivers.errors import DriverError
 
 if TYPE_CHECKING:
-    from daq_service.doctor.sample import Sample
+    from daq_service.labchecks.inflow import Inflow
 
 
 class Examination:
@@ -33,7 +31,7 @@ class Examination:
         self._rig_is_here = True
         self.config: Config | None = None
         self.checks: list[Check] = []
-        self.samples: dict[str, Sample] = {}
+        self.samples: dict[str, Inflow] = {}
 
     def run(self) -> Iterator[Check]:
         for check in self._all():
@@ -65,7 +63,7 @@ class Examination:
         live = status is not None and status["mode"] == "live"
         if status and live:
             self._rig_is_here = held_here
-            self.config = _daemon_config(config)
+            self.config = daemon_config(config.network)
             yield self._daemon_check(status, config, self.config)
             config = self.config
         elif status is None:
@@ -102,19 +100,21 @@ class Examination:
         return check
 
     def _through_daemon(self, config: Config) -> Iterator[Check]:
-        from daq_service.doctor.from_daemon import sample_daemon
+        from daq_service.doctor.sample import sample_daemon
+        from daq_service.labchecks.inflow import TrialRunningError
 
-        if (samples := sample_daemon(config, self._seconds)) is None:
+        try:
+            self.samples = sample_daemon(config, self._seconds)
+        except TrialRunningError:
             yield Check(PC, "devices", "not examined").fault(
                 "check", "A trial is running, and its samples are a subject's. Look again after it."
             )
             return
-        self.samples = samples
-        for name in samples:
+        for name in self.samples:
             yield from self._device(config, name)
 
     def _directly(self, config: Config) -> Iterator[Check]:
-        from daq_service.doctor.from_devices import sample_devices
+        from daq_service.doctor.sample import sample_devices
 
         plates = config.active_plates.items()
         ni = {name: ni_check(name, plate) for name, plate in plates if plate.driver == "ni"}
@@ -149,10 +149,3 @@ class Examination:
             yield from plate.plate_checks(name, sample, settings)
         elif isinstance(settings, ImuConfig):
             yield from imu.imu_checks(name, sample)
-
-
-def _daemon_config(given: Config) -> Config:
-    network = given.network
-    reply = ask(Endpoint(network.control, network.keys, network.client_key), "config", {})
-    running = config_from_dict(reply["config"], "the daemon's configuration")
-    return msgspec.structs.replace(running, network=network)

@@ -7,8 +7,8 @@ import numpy as np
 
 from daq_service.config import ImuConfig
 from daq_service.doctor.check import Check
-from daq_service.doctor.sample import Sample
 from daq_service.doctor.signals import noise_density, slow_course
+from daq_service.labchecks.inflow import Inflow
 from drivers.imu.parsers import PROTOCOLS, Decoder
 from drivers.source import IMU_COLUMNS, STANDARD_GRAVITY_M_S2, Floats
 
@@ -24,7 +24,7 @@ _STILL_M_S2 = 0.3
 _MOVED = "not measured: the sensor was being moved"
 
 
-def imu_checks(name: str, sample: Sample) -> Iterator[Check]:
+def imu_checks(name: str, sample: Inflow) -> Iterator[Check]:
     values = sample.unbroken()
     accel, gyro_deg_s = values[:, :3], np.degrees(values[:, 3:])
     slope, moving = slow_course(accel, sample.rate_hz)
@@ -38,7 +38,7 @@ def imu_checks(name: str, sample: Sample) -> Iterator[Check]:
     yield _zeroing(name, zeroed)
 
 
-def other_protocol(sample: Sample, imu: ImuConfig) -> str:
+def other_protocol(sample: Inflow, imu: ImuConfig) -> str:
     """Advice for a port whose bytes gave no samples, if another parser understands them."""
     for protocol in PROTOCOLS:
         if protocol != imu.protocol and Decoder(protocol, imu.rate_hz).feed(sample.port_bytes) > 3:

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from daq_service.config import PlateConfig
 from daq_service.doctor.check import Check
-from daq_service.doctor.sample import Sample
 from daq_service.doctor.signals import hum_rms, noise_density, slow_course
-from daq_service.labchecks.maths.wiring import CHANNELS, clipping, usable_v
+from daq_service.labchecks.inflow import Inflow
+from daq_service.labchecks.maths.wiring import CHANNELS, clipping
 from drivers.source import Floats
 
 Mask = NDArray[np.bool_]
@@ -22,7 +22,7 @@ _STILL_N = 0.15
 _VERTICAL = np.arange(len(CHANNELS)) >= 4
 
 
-def plate_checks(name: str, sample: Sample, plate: PlateConfig) -> Iterator[Check]:
+def plate_checks(name: str, sample: Inflow, plate: PlateConfig) -> Iterator[Check]:
     volts, rate_hz = sample.unbroken(), sample.rate_hz
     mv_per_n = np.abs(plate.sensitivity_mv_per_n)
     most_mv = np.maximum(_MOST_NOISE_MV, _MOST_NOISE_N * mv_per_n)
@@ -42,7 +42,7 @@ def plate_checks(name: str, sample: Sample, plate: PlateConfig) -> Iterator[Chec
 
 
 def _channels(
-    name: str, sample: Sample, plate: PlateConfig, moving_n: Floats, in_use: bool
+    name: str, sample: Inflow, plate: PlateConfig, moving_n: Floats, in_use: bool
 ) -> Check:
     volts = sample.unbroken()
     means_v = volts.mean(axis=0)
@@ -50,7 +50,7 @@ def _channels(
     clipped = np.zeros(len(CHANNELS), bool)
     if cause := clipping(np.nan_to_num(sample.values), plate):
         check.fault("bad", f"The plate is clipping: {cause.text}")
-        clipped = np.abs(volts).max(axis=0) >= 0.99 * usable_v(plate)
+        clipped = np.abs(volts).max(axis=0) >= plate.clipped_from_v
     # Even a shorted input shows the ADC's own noise, but it does not follow a body.
     dead = np.ptp(volts, axis=0) == 0
     if in_use:

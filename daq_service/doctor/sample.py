@@ -1,44 +1,76 @@
-"""A few seconds from one device, as they arrived."""
+"""A few seconds from each device, as they arrived."""
 
-from dataclasses import dataclass, field
+import contextlib
+import time
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 
-import numpy as np
-from numpy.typing import NDArray
+from daq_service.config import Config
+from daq_service.errors import RefusedError
+from daq_service.labchecks.inflow import Inflow, TrialRunningError, from_daemon, from_device
+from daq_service.wire.format import Fields
+from drivers.errors import DriverError, EndOfDataError
+from drivers.imu.serial_imu import SerialImu
+from drivers.source import Source
 
-from drivers.source import Floats
+# On a PC that does not keep up, the samples may take this many times as long as they last.
+_PATIENCE = 4
 
 
-@dataclass
-class Sample:
-    description: str = ""
-    details: dict[str, object] = field(default_factory=dict)
-    problem: str = ""
-    """Why the device gave nothing, or stopped."""
-    warnings: list[str] = field(default_factory=list)
-    rate_hz: float = 0.0
-    counts_loss: bool = True
-    lost: int = 0
-    clipped: int = 0
-    port_bytes: bytes = b""
-    blocks: list[tuple[float, int, Floats]] = field(default_factory=list)
-    """Each block's arrival on ``time.perf_counter``, the index of its first row, and its values."""
+def sample_devices(config: Config, names: Iterable[str], seconds: float) -> dict[str, Inflow]:
+    """From devices that the doctor opens itself, all at once as the daemon would."""
+    from daq_service.daemon.rig.sources import make_sources
 
-    @property
-    def values(self) -> Floats:
-        return np.concatenate([values for _, _, values in self.blocks])
+    sources, _ = make_sources(config)
+    with ThreadPoolExecutor(len(sources)) as threads:
+        running = {name: threads.submit(_sample, sources[name], seconds) for name in names}
+    return {name: one.result() for name, one in running.items()}
 
-    @property
-    def index(self) -> NDArray[np.int64]:
-        """Each row's number, from 0. It jumps over missing ones."""
-        numbers = np.concatenate([first + np.arange(len(rows)) for _, first, rows in self.blocks])
-        return np.asarray(numbers - numbers[0])
 
-    @property
-    def seconds(self) -> float:
-        return sum(len(rows) for _, _, rows in self.blocks) / (self.rate_hz or 1.0)
+def sample_daemon(config: Config, seconds: float) -> dict[str, Inflow]:
+    """From a running daemon, which keeps its devices. Raises ``TrialRunningError``."""
+    samples = {name: Inflow(keeping=True) for name in config.devices}
+    with from_daemon(samples, config.network) as client:
+        before, ends = client.status(), time.perf_counter() + seconds
+        while time.perf_counter() < ends:
+            next(iter(samples.values())).pause()
+        for name in config.active_imus:
+            # An older daemon lacks the command.
+            with contextlib.suppress(RefusedError):
+                reply = client.command("port_bytes", device=name, seconds=seconds)
+                samples[name].port_bytes = reply["bytes"]
+        for sample in samples.values():
+            sample.keeping = False
+        after = client.status()
+    if after["trial"]:
+        raise TrialRunningError
+    for name, sample in samples.items():
+        _add_status(sample, before["devices"][name], after["devices"][name])
+    return samples
 
-    def unbroken(self) -> Floats:
-        """The longest stretch without a gap, for whatever needs even spacing."""
-        values, index = self.values, self.index
-        whole = np.isfinite(values).all(axis=1)
-        return max(np.split(values[whole], np.flatnonzero(np.diff(index[whole]) > 1) + 1), key=len)
+
+def _sample(source: Source, seconds: float) -> Inflow:
+    sample, start = Inflow(keeping=True), time.perf_counter()
+    try:
+        with from_device(sample, source, sample.warnings.append):
+            start = time.perf_counter()
+            while sample.seconds < seconds and time.perf_counter() < start + _PATIENCE * seconds:
+                sample.pause()
+    except EndOfDataError:
+        pass
+    except DriverError as error:
+        sample.problem = str(error)
+    except Exception as error:
+        sample.problem = f"The driver failed: {error!r}. Send the maintainer a --bundle."
+    if isinstance(source, SerialImu):
+        sample.port_bytes = source.heard(time.perf_counter() - start)
+    sample.warnings = list(filter(getattr(source, "still_holds", bool), sample.warnings))
+    return sample
+
+
+def _add_status(sample: Inflow, before: Fields, after: Fields) -> None:
+    sample.description, sample.counts_loss = after["description"], after["counts_loss"]
+    sample.rate_hz, sample.warnings = after["nominal_rate_hz"] or 0.0, list(after["warnings"])
+    sample.lost, sample.clipped = (after[key] - before[key] for key in ("lost", "clipped"))
+    if after["state"] != "running":
+        sample.problem = after["problem"] or f"The device is {after['state']}. Check its cable."

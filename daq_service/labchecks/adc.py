@@ -11,7 +11,7 @@ from daq_service.errors import InputError
 from daq_service.labchecks.maths import requantise as study
 from daq_service.labchecks.maths.pendulum import path_mm
 from daq_service.labchecks.maths.verdict import Cause, Limit
-from daq_service.labchecks.maths.wiring import loads_of, usable_v
+from daq_service.labchecks.maths.wiring import loads_of
 from daq_service.labchecks.result import CheckResult, Row
 from daq_service.labchecks.take import Take, clipped
 from daq_service.methods.cop import to_newtons
@@ -93,7 +93,7 @@ def check_adc(takes: list[Take], calibrated: bool = True) -> CheckResult:
     if fault := clipped([stance.take for stance in stances]):
         result.causes = [fault]
     else:
-        result.advice.append(_range_advice(peak_v, usable_v(plate)))
+        result.advice.append(_range_advice(peak_v, plate.usable_v))
     return result
 
 

@@ -9,8 +9,9 @@ from msgspec import structs
 
 from daq_service.config import Config
 from daq_service.errors import ConfigError, InputError
-from daq_service.labchecks import from_daemon, from_devices
+from daq_service.labchecks import from_daemon
 from daq_service.labchecks.files import read_plate_take
+from daq_service.labchecks.guided import measure_devices
 from daq_service.labchecks.keeping import Keeper
 from daq_service.labchecks.routines import Step, simulate
 from daq_service.labchecks.take import Take
@@ -126,9 +127,7 @@ class Bench:
         plate = kind_named("plate").source(config.plate)
         sensors = [(kind_named("imu").source(one), one.delay_ms) for one in imus]
         try:
-            yield from from_devices.measure(
-                plate, sensors, steps, config, self._ask, self.operator.warn
-            )
+            yield from measure_devices(plate, sensors, steps, config, self._ask, self.operator.warn)
         except DeviceUnavailableError as error:
             raise InputError(
                 f"{error} If a daemon has the devices, give its configuration with --config."
@@ -155,7 +154,7 @@ class Bench:
 
         plate = SimulatedPlateSource(lab.plate, plate_timing, clock)
         imus = [(SimulatedSource(imu, imu_timing, clock), config.imu.delay_ms) for imu in lab.imus]
-        return from_devices.measure(plate, imus, steps, config, act, self.operator.warn)
+        return measure_devices(plate, imus, steps, config, act, self.operator.warn)
 
 
 def under_test(rig: Config, chosen: Sequence[str]) -> tuple[Config, tuple[str, ...]]:

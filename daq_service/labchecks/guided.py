@@ -2,16 +2,18 @@
 
 import time
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
 
 import numpy as np
 
 from daq_service.config import Config
 from daq_service.errors import InputError
+from daq_service.labchecks.inflow import Inflow, from_device
 from daq_service.labchecks.maths.wiring import CHANNELS
 from daq_service.labchecks.routines import Step, zero_step
 from daq_service.labchecks.take import MAX_GAP_S, Take
 from daq_service.methods.cop import to_newtons
-from drivers.source import Floats, Warn
+from drivers.source import Floats, Source, Warn
 
 SETTLE_S = 0.4
 _ATTEMPTS = 3
@@ -19,41 +21,21 @@ _MAX_ZERO_NOISE_N = 2.0
 _SILENCE_S = 10.0
 
 
-class Inflow:
-    """One device's rows, which a thread adds all the time. Only those of a step are kept."""
-
-    def __init__(self) -> None:
-        self.rate_hz = 0.0
-        self.error: Exception | None = None
-        """Why the thread has given up."""
-        self._blocks: list[Floats] | None = None
-
-    def add(self, rows: Floats) -> None:
-        if (blocks := self._blocks) is not None:
-            blocks.append(rows)
-
-    def start(self) -> None:
-        self._blocks = []
-
-    def finish(self, start_s: float, end_s: float) -> tuple[Floats, Floats] | None:
-        """Wait for the samples up to ``end_s``. Their host times and values, or None with a gap."""
-        blocks = list(self._blocks or ())
-        while not blocks or blocks[-1][-1, 0] < end_s:
-            if time.perf_counter() > end_s + _SILENCE_S:
-                raise InputError("A device has fallen silent. Check its cable, and start again.")
-            self.pause()
-            blocks = list(self._blocks or ())
-        self._blocks = None
-        rows = np.concatenate(blocks)
-        rows = rows[np.isfinite(rows).all(axis=1)]
-        edges = np.r_[start_s, rows[:, 0].clip(start_s, end_s), end_s]
-        whole = np.diff(edges).max() <= MAX_GAP_S + 1 / self.rate_hz
-        return (rows[:, 0], rows[:, 1:]) if whole else None
-
-    def pause(self) -> None:
-        time.sleep(0.05)
-        if self.error is not None:
-            raise self.error
+def measure_devices(
+    plate: Source,
+    imus: Sequence[tuple[Source, float]],
+    steps: list[Step],
+    config: Config,
+    ask: Callable[[Step], None],
+    warn: Warn,
+) -> Iterator[Take]:
+    """A take for each step, from devices that no daemon has. Each IMU has its delay in ms."""
+    inflows = []
+    with ExitStack() as stack:
+        for source, delay_ms in [(plate, 0.0), *imus]:
+            inflows.append(Inflow())
+            stack.enter_context(from_device(inflows[-1], source, warn, delay_ms / 1000))
+        yield from guide(inflows, inflows[0].reset_amplifier, steps, config, ask, warn)
 
 
 def guide(
@@ -97,10 +79,10 @@ def guide(
 def _record(inflows: Sequence[Inflow], seconds: float, settle_s: float) -> list[Floats] | None:
     """Every device's values at the instants of the first one's samples."""
     for inflow in inflows:
-        inflow.start()
+        inflow.blocks, inflow.keeping = [], True
     start_s = time.perf_counter() + settle_s
     # The margin covers a clock that is a percent slow.
-    found = [inflow.finish(start_s, start_s + 1.01 * seconds + 0.15) for inflow in inflows]
+    found = [_rows_between(inflow, start_s, start_s + 1.01 * seconds + 0.15) for inflow in inflows]
     if not (first := found[0]) or not all(found):
         return None
     plate_t_s, step_s = first[0], float(np.median(np.diff(first[0])))
@@ -110,3 +92,16 @@ def _record(inflows: Sequence[Inflow], seconds: float, settle_s: float) -> list[
         np.column_stack([np.interp(grid, t_s, column) for column in values.T])
         for t_s, values in filter(None, found)
     ]
+
+
+def _rows_between(inflow: Inflow, start_s: float, end_s: float) -> tuple[Floats, Floats] | None:
+    """Wait for the samples up to ``end_s``. Their host times and values, or None with a gap."""
+    while not any(rows[-1, 0] >= end_s for _, _, rows in inflow.blocks[-1:]):
+        if time.perf_counter() > end_s + _SILENCE_S:
+            raise InputError("A device has fallen silent. Check its cable, and start again.")
+        inflow.pause()
+    inflow.keeping, rows = False, inflow.rows
+    rows = rows[np.isfinite(rows).all(axis=1)]
+    edges = np.r_[start_s, rows[:, 0].clip(start_s, end_s), end_s]
+    whole = np.diff(edges).max() <= MAX_GAP_S + 1 / inflow.rate_hz
+    return (rows[:, 0], rows[:, 1:]) if whole else None

@@ -14,8 +14,6 @@ from daq_service.pipeline.kinds import Health
 from drivers.source import PLATE_COLUMNS, Floats
 
 _QUALITY_SECONDS = 10
-# An amplifier flattens a little below its nominal limit.
-_CLIP_MARGIN = 0.99
 _LOW, _HIGH, _CLIPPED = 0, 1, 2
 
 
@@ -23,7 +21,7 @@ class PlateHealth(Health):
     def __init__(self, plate: PlateConfig) -> None:
         self._plate = plate
         self._seconds: deque[Floats] = deque([_blank()], maxlen=_QUALITY_SECONDS + 1)
-        self._clip_v, self._wild_v = _CLIP_MARGIN * plate.clip_v, float(plate.adc_range_v)
+        self._clip_v, self._wild_v = plate.clipped_from_v, float(plate.adc_range_v)
         _scan(np.zeros((1, 9)), self._clip_v, self._wild_v, _blank())
 
     def scan(self, rows: Floats, clipped: int) -> tuple[int, Sequence[str]]:

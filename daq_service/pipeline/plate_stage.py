@@ -9,11 +9,11 @@ from daq_service.config import PlateConfig
 from daq_service.methods.compiled import compiled
 from daq_service.methods.cop import PlateGeometry, fill_loads, to_newtons
 from daq_service.methods.filters import CausalFilter, design_lowpass, filter_in_place
-from daq_service.pipeline.kinds.plate import Plate
+from daq_service.pipeline.kinds import COP_COLUMNS
 from drivers.source import Floats
 
 LOWPASS_ORDER = 3
-_WIDTH = len(Plate.derived)
+_WIDTH = len(COP_COLUMNS)
 # Where things lie in the one array of settings, which keeps the compiled call cheap.
 _ZERO, _GAIN, _RATE, _MIN_LOAD, _WILD, _GEOMETRY = 0, 8, 16, 17, 18, 19
 
@@ -38,7 +38,7 @@ class PlateStage:
         self._settings[_ZERO:_GAIN] = zero_v
 
     def process(self, rows: Floats) -> Floats:
-        """(n, ``Plate.derived``). A row that no ADC could give comes out as NaN."""
+        """(n, ``COP_COLUMNS``). A row that no ADC could give comes out as NaN."""
         out = np.empty((len(rows), _WIDTH))
         _process(rows, self._settings, self._sos, self._state, out)
         return out

@@ -9,8 +9,6 @@ from daq_service.config import PlateConfig
 from daq_service.methods.compiled import compiled
 from drivers.source import Floats
 
-# An amplifier flattens a little below its nominal limit.
-_CLIP_MARGIN = 0.99
 CLIPPED, IMPOSSIBLE = 1, 2
 
 
@@ -34,8 +32,7 @@ class ConverterUse:
 
     def add(self, row: int, volts: Floats, trial: range, config: PlateConfig) -> None:
         """Take in the (n, 8) volts of the rows from ``row`` on."""
-        clip_v = _CLIP_MARGIN * min(config.clip_v, config.adc_range_v / 2)
-        limits = float(clip_v), float(config.adc_range_v)
+        limits = config.clipped_from_v, float(config.adc_range_v)
         marks = self.marks[row : row + len(volts)]
         _scan(volts, *limits, trial.start - row, trial.stop - row, marks, self.extremes_v)
 
@@ -68,7 +65,7 @@ def _scan(
         for c in range(8):
             size = abs(volts[i, c])
             peak, total = size if size > peak else peak, total + size
-        if peak > clip_v:
+        if peak >= clip_v:
             marks[i] = IMPOSSIBLE if peak > range_v else CLIPPED
         # The sum is NaN in a row that was lost.
         if first <= i < stop and peak <= range_v and total >= 0.0:

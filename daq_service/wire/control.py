@@ -4,7 +4,7 @@ import os
 import time
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import msgpack
 import zmq
@@ -13,6 +13,9 @@ from daq_service.errors import InputError, NoAnswerError, RefusedError
 from daq_service.wire.addresses import to_connect
 from daq_service.wire.format import MAX_FRAME_BYTES, MAX_REQUEST_BYTES, VERSION, Fields, unpack
 from daq_service.wire.keys import secure_client
+
+if TYPE_CHECKING:
+    from daq_service.config import Config, NetworkConfig
 
 _CONNECT_S = 2.0
 _RETRY_S = 1.0
@@ -85,3 +88,14 @@ def _result(endpoint: Endpoint, payload: bytes) -> Any:
             f"What answers at {endpoint.address} is no daq-service. Check network.control."
         ) from None
     raise RefusedError(message, problems, str(reply.get("remedy", "")))
+
+
+def daemon_config(network: "NetworkConfig") -> "Config":
+    """The settings of the daemon at these addresses, with the addresses as the caller has them."""
+    from msgspec import structs
+
+    from daq_service.config import config_from_dict
+
+    reply = ask(Endpoint(network.control, network.keys, network.client_key), "config", {})
+    running = config_from_dict(reply["config"], "the daemon's configuration")
+    return structs.replace(running, network=network)

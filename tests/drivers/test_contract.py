@@ -15,6 +15,7 @@ from daq_service.config import Config, ImuConfig, PlateConfig, config_from_dict
 from daq_service.daemon.simulation import simulated_rig
 from daq_service.pipeline.kinds.imu_source import imu_source
 from daq_service.pipeline.kinds.plate_source import plate_source
+from daq_service.storage.formats.volts import volts_source
 from drivers.errors import DeviceUnavailableError, DriverError, EndOfDataError
 from drivers.source import IMU_COLUMNS, PLATE_COLUMNS, STANDARD_GRAVITY_M_S2, Source
 from tests.fakes import imu_wire
@@ -55,7 +56,7 @@ def ni(stack, tmp_path, remote):
 def volts_file(stack, tmp_path):
     index, path = np.arange(FILE_SAMPLES), tmp_path / "volts.txt"
     np.savetxt(path, np.column_stack([index / 800, numbered_volts(index)]), header="time, volts")
-    source = plate_source(PlateConfig(driver="file", path=str(path)))
+    source = volts_source(PlateConfig(driver="file", path=str(path)))
     return Bench(source, PLATE_COLUMNS, 800, volts_numbers)
 
 

@@ -10,7 +10,7 @@ from daq_service.config import Config, config_from_dict
 from daq_service.daemon.simulation import simulated_rig
 from daq_service.errors import InputError
 from daq_service.labchecks.bench import Bench
-from daq_service.labchecks.from_devices import measure
+from daq_service.labchecks.guided import measure_devices
 from daq_service.labchecks.log import latest_checks
 from daq_service.labchecks.routines import weight_steps
 from daq_service.storage.recording import read_summary
@@ -105,7 +105,7 @@ def test_a_step_that_loses_samples_is_repeated_and_then_given_up():
     config = config_from_dict({"plate": {"tare_s": 0.2}, "simulation": {"faults": [drop]}})
     asked, steps = [], weight_steps(20, np.zeros((1, 2)), 1)
     with pytest.raises(InputError, match="lost 3 times"):
-        list(measure(simulated_rig(config).plate, [], steps, config, asked.append, print))
+        list(measure_devices(simulated_rig(config).plate, [], steps, config, asked.append, print))
     assert [step.name for step in asked] == ["Zero"] * 3
 
 

@@ -14,7 +14,7 @@ from daq_service.analysis.settings import PRESETS, Settings
 from daq_service.analysis.sources import Source
 from daq_service.config import Config, ImuConfig
 from daq_service.errors import InputError
-from daq_service.findings import Finding
+from daq_service.findings import Code, Finding
 from daq_service.methods.displacement import displacement_path, integrated_path, sensor_noise
 from daq_service.methods.movement import Movement, find_movements
 from daq_service.methods.orientation.arrays import as_rows, column_means
@@ -155,14 +155,16 @@ def _in_words(moved: list[Movement], start_s: float, name: str) -> Iterator[Find
     remedy = "Repeat the trial, or analyse a stretch of standing."
     if times := listed("walking"):
         text = f"The {label} shows walking {times}. Sway metrics are for standing. {remedy}"
-        yield Finding("bad", text, name)
+        yield Finding("bad", text, name, Code.WALKING)
     if times := listed("step"):
-        yield Finding("check", f"The {label} shows a step or a stumble {times}. {remedy}", name)
+        yield Finding(
+            "check", f"The {label} shows a step or a stumble {times}. {remedy}", name, Code.STEP
+        )
     if times := listed("turn", "of {:.0f}° "):
-        yield Finding("check", f"The {label} shows a turn {times}. {remedy}", name)
+        yield Finding("check", f"The {label} shows a turn {times}. {remedy}", name, Code.TURN)
     if times := listed("slip", "by {:.0f}° "):
         text = (
             f"The {label} tilted {times}, and stayed so: the sensor slipped, or the subject took "
             "another posture. That counts as sway. Tighten the belt, and repeat the trial."
         )
-        yield Finding("check", text, name)
+        yield Finding("check", text, name, Code.SLIP)

@@ -15,7 +15,7 @@ from daq_service.analysis.one_trial.plate_paths import body_source
 from daq_service.analysis.paths import mass_path
 from daq_service.analysis.settings import PRESETS, Settings
 from daq_service.analysis.sources import NET, Source
-from daq_service.findings import Finding
+from daq_service.findings import Code, Finding
 from daq_service.methods.metrics import SwayMetrics, com_agreement, sway_metrics
 from daq_service.methods.metrics.catalogue import names_in
 from daq_service.methods.metrics.core import tilt_metrics
@@ -150,7 +150,7 @@ def _doubts(measurement: Measurement, one: Measured, path: SwayPath) -> Iterator
     if (count := path.preprocessing["bridged_samples"]) and source.kind != "net":
         label = device_label(source.device, "plate" if source.of_plate else "imu")
         text = f"Straight lines stand in for {count} missing samples of the {label}."
-        yield Finding("check", text, source.device)
+        yield Finding("check", text, source.device, Code.BRIDGED)
     if source.name in _main_sources(measurement):
         yield from plausibility.of_sway(source, values)
     if path.noise_mm_s is not None:
@@ -181,9 +181,17 @@ def _without_metrics(measurement: Measurement, measured: dict[str, Measured]) ->
         if any(
             one.source.device == device and not one.metrics.problem for one in measured.values()
         ):
-            yield Finding("check", f"The {label} no tilt and no displacement. {problem}", device)
+            yield Finding(
+                "check",
+                f"The {label} no tilt and no displacement. {problem}",
+                device,
+                Code.NO_METRICS,
+            )
         else:
             needed = of_plate or device == next(iter(measurement.imus))
             yield Finding(
-                "bad" if needed else "check", f"The {label} no metrics. {problem}", device
+                "bad" if needed else "check",
+                f"The {label} no metrics. {problem}",
+                device,
+                Code.NO_METRICS,
             )

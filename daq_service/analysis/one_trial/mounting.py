@@ -9,7 +9,7 @@ import numpy as np
 
 from daq_service.analysis.one_trial.filtered_path import SwayPath
 from daq_service.analysis.one_trial.imu_paths import height_of
-from daq_service.findings import Finding
+from daq_service.findings import Code, Finding
 from daq_service.methods.metrics import centre_of_mass
 from daq_service.methods.metrics.resample import block_means, interpolate
 from daq_service.methods.sway_path import Complexes
@@ -65,20 +65,20 @@ def mounting_findings(
                 f"The path of the {label} runs {'against' if opposed else 'across'} the plate's, "
                 f"so one of them has AP or ML wrong. Check {section}.forward and plate.facing_deg."
             )
-            yield Finding("check", text, name)
+            yield Finding("check", text, name, Code.AXES)
 
     if not (measurement.imus[name].height_m or measurement.height_m):
         text = (
             f"The sensor's height is not known, so {height_m:g} m was taken. "
             "Distances scale with it: give --height."
         )
-        yield Finding("check", text, name)
+        yield Finding("check", text, name, Code.HEIGHT)
     elif doubt := _height_doubt(height_m, measurement.stature_m, seen_m, on_back=name == "imu"):
         text = (
             f"The height of the {label} is given as {height_m:g} m, {doubt}. Its distances scale "
             "with that. Measure from the floor to the sensor, and amend the sensor height."
         )
-        yield Finding("check", text, name)
+        yield Finding("check", text, name, Code.HEIGHT)
 
 
 def _height_doubt(

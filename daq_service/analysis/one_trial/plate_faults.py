@@ -9,7 +9,7 @@ from daq_service.analysis.one_trial.filtered_path import SwayPath
 from daq_service.analysis.one_trial.window import Window
 from daq_service.analysis.sources import NET
 from daq_service.config import Config, PlateConfig
-from daq_service.findings import Finding
+from daq_service.findings import Code, Finding
 from daq_service.methods.metrics.resample import block_means
 from daq_service.methods.quality import noise_floor, noise_speed
 from daq_service.storage.converter import ConverterUse
@@ -52,14 +52,14 @@ def step_off(shares: Floats, start_s: float, each_s: float, name: str) -> Iterat
     if low[0] == 0:
         on_s = start_s + each_s * int(np.argmax(shares >= PARTLY_OFF))
         text = f"The load was only {least}: the subject was not on the {plate} until {on_s:.1f} s."
-        yield Finding("bad", f"{text} Repeat the trial.", name)
+        yield Finding("bad", f"{text} Repeat the trial.", name, Code.STEPPED_OFF)
         return
     text = (
         f"At {start_s + each_s * low[0]:.1f} s the load fell, to {least}: the subject stepped off "
         f"the {plate} or took support. If balance was lost, amend the trial to say so. Otherwise "
         "repeat it."
     )
-    yield Finding("bad", text, name)
+    yield Finding("bad", text, name, Code.STEPPED_OFF)
 
 
 def noise_mm_s(
@@ -103,4 +103,4 @@ def noisy(inflation: float, name: str) -> Iterator[Finding]:
             f"The plate's noise inflates the speed and the length of the path by {how_much}. "
             "Choose a more sensitive range, check the cables, or analyse with a lower low-pass."
         )
-        yield Finding("check", text, name)
+        yield Finding("check", text, name, Code.NOISE)

@@ -19,7 +19,7 @@ from daq_service.analysis.one_trial.preprocessing import DeviceFilter
 from daq_service.analysis.one_trial.window import Window, choose_window, not_finite
 from daq_service.analysis.settings import Settings
 from daq_service.analysis.sources import NET, Source
-from daq_service.findings import Finding
+from daq_service.findings import Code, Finding
 from daq_service.storage.measurement import Measurement, PlateData, device_label
 from drivers.source import Floats
 
@@ -71,7 +71,7 @@ def _path(
             f"The signal of the {device_label(name, 'plate')} is clipped in {count} samples, so "
             "their CoP is wrong. Choose a wider range."
         )
-        findings.append(Finding("bad", text, name))
+        findings.append(Finding("bad", text, name, Code.CLIPPED))
 
     raw = window.bridged(plate.cop_mm) if window.usable else None
     lowpass = DeviceFilter(config.lowpass_hz, 3, "butterworth")

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from daq_service.analysis.sources import NET, Source
-from daq_service.findings import Finding
+from daq_service.findings import Code, Finding
 from daq_service.methods.compiled import compiled
 from daq_service.methods.metrics.resample import block_means
 from daq_service.storage.measurement import device_label
@@ -38,7 +38,7 @@ def of_rate(rate_hz: float, name: str, kind: str) -> tuple[str, list[Finding]]:
             f"The rate of the {device_label(name, kind)} is {rate_hz:.3g} Hz, which misses the "
             f"faster sway, so speeds are too low. {remedy}"
         )
-        return "", [Finding("check", text, name)]
+        return "", [Finding("check", text, name, Code.IMPLAUSIBLE)]
     return "", []
 
 
@@ -48,7 +48,7 @@ def of_load(weight_n: float, name: str) -> Iterator[Finding]:
             f"The load is {weight_n:.4g} N, the weight of {weight_n / STANDARD_GRAVITY_M_S2:.3g} "
             "kg, which is not like a person's. Check the unit of force, the range and the tare."
         )
-        yield Finding("check", text, name)
+        yield Finding("check", text, name, Code.IMPLAUSIBLE)
 
 
 def of_accelerometer(accel: Floats, rate_hz: float, name: str) -> tuple[str, list[Finding]]:
@@ -61,11 +61,11 @@ def of_accelerometer(accel: Floats, rate_hz: float, name: str) -> tuple[str, lis
         problem = problem or f"The accelerometer reads {reads}. {remedy}"
     elif abs(share - 1) > GRAVITY_ERROR:
         text = f"The {label} reads {reads}. Check its calibration, its range and its unit."
-        findings.append(Finding("check", text, name))
+        findings.append(Finding("check", text, name, Code.IMPLAUSIBLE))
     stuck_s, _ = _stuck(accel, rate_hz)
     if 2 * STUCK_S <= stuck_s < 0.9 * len(accel) / rate_hz:
         text = f"The {label} repeats one sample for {stuck_s:.1f} s, which counts as no sway."
-        findings.append(Finding("check", f"{text} Check its connection.", name))
+        findings.append(Finding("check", f"{text} Check its connection.", name, Code.STUCK))
     return problem, findings
 
 
@@ -121,18 +121,18 @@ def of_sway(source: Source, values: dict[str, float]) -> Iterator[Finding]:
     if not RANGE_MM[0] <= range_mm <= RANGE_MM[1]:
         possible = POSSIBLE_RANGE_MM[0] <= range_mm <= POSSIBLE_RANGE_MM[1]
         text = f"The {source.label} spans {range_mm:.4g} mm, {remedy}"
-        yield Finding("check" if possible else "bad", text, source.device)
+        yield Finding("check" if possible else "bad", text, source.device, Code.IMPLAUSIBLE)
     # The accelerometer's path is as fast as any tremor makes it.
     elif not slowest <= speed <= fastest and source.kind != "accelerometer":
         text = f"The {source.label} moves at {speed:.3g} mm/s, {remedy}"
-        yield Finding("check", text, source.device)
+        yield Finding("check", text, source.device, Code.IMPLAUSIBLE)
     elif source.of_plate:
         for axis in ("ap", "ml"):
             if not values[f"range_{axis}_mm"]:
                 text = (
                     f"The {source.label} never moves in {axis.upper()}. Check the axes and columns."
                 )
-                yield Finding("check", text, source.device)
+                yield Finding("check", text, source.device, Code.AXES)
 
 
 def _stuck(samples: Floats, rate_hz: float) -> tuple[float, float]:

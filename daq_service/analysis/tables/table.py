@@ -12,9 +12,9 @@ from daq_service.errors import InputError
 from daq_service.methods.metrics import CATALOGUE
 from daq_service.methods.metrics.catalogue import names_in
 from daq_service.methods.metrics.sway import metric_names
-from daq_service.storage.exports.spreadsheet import SpreadsheetWriter
 from daq_service.storage.formats.code_page import code_page_warnings
 from daq_service.storage.formats.rows import first_words, read_rows
+from daq_service.storage.spreadsheet import SpreadsheetWriter
 
 _HEAD = ("file", "subject", "condition", "source", "started", "redo_of")
 _WORDS = ("visit", "group", "sex", "protocol", "outcome", "verdict", "why_not", "excluded", "kind")

@@ -190,7 +190,11 @@ class Supervisor:
         self._state, self.problem = state, problem
         detail = problem or (self.info.description if self.info else "")
         self._engine.post(
-            "device", f"{self.device} {state}: {detail}", device=self.device, state=state
+            "device",
+            f"{self.device} {state}: {detail}",
+            device=self.device,
+            state=state,
+            problem=problem,
         )
 
     def _warn(self, text: str) -> None:

@@ -54,19 +54,15 @@ def wiring_fault(channels_n: Floats, plate: PlateConfig, judge: Judge) -> Cause 
 
 def clipping(volts: Floats, plate: PlateConfig) -> Cause | None:
     """Channels at the end of the amplifier's or the ADC's range."""
-    at_limit = np.flatnonzero(np.abs(volts).max(axis=0) >= 0.99 * usable_v(plate))
+    at_limit = np.flatnonzero(np.abs(volts).max(axis=0) >= plate.clipped_from_v)
     if not len(at_limit):
         return None
     names = ", ".join(CHANNELS[i] for i in at_limit)
     return Cause(
         "range",
-        f"{names} reached the limit of {usable_v(plate):g} V. Choose a less sensitive amplifier "
+        f"{names} reached the limit of {plate.usable_v:g} V. Choose a less sensitive amplifier "
         "range and enter its sensitivities; if an input stays at the limit, check its cable.",
     )
-
-
-def usable_v(plate: PlateConfig) -> float:
-    return min(plate.clip_v, plate.adc_range_v / 2)
 
 
 def _repairs(plate: PlateConfig) -> Iterator[tuple[Cause, Floats]]:

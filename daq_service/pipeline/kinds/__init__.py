@@ -14,6 +14,10 @@ from drivers.source import Floats, Source
 NET = "net"
 """The name that two plates or more have together."""
 NET_TOPIC = f"{NET}.cop"
+COP_COLUMNS = (
+    *("t_s", "fx_n", "fy_n", "fz_n", "mx_n_m", "my_n_m", "mz_n_m", "free_moment_n_m"),
+    *("ap_mm", "ml_mm", "ap_velocity_mm_s", "ml_velocity_mm_s"),
+)
 
 
 class Stage(Protocol):
@@ -105,7 +109,7 @@ def source_name(device: str, path: str) -> str:
 
 
 def net_columns(plates: Sequence[str]) -> tuple[str, ...]:
-    return (*kind_named("plate").derived, *(f"{name}_share_percent" for name in plates))
+    return (*COP_COLUMNS, *(f"{name}_share_percent" for name in plates))
 
 
 def sample_topics(config: Config) -> dict[str, tuple[str, ...]]:

@@ -3,7 +3,7 @@
 from types import MappingProxyType
 
 from daq_service.config import PlateConfig
-from daq_service.pipeline.kinds import Health, Kind, Stage
+from daq_service.pipeline.kinds import COP_COLUMNS, Health, Kind, Stage
 from drivers.source import PLATE_COLUMNS, Source
 
 
@@ -12,10 +12,7 @@ class Plate(Kind):
     settings = PlateConfig
     columns: tuple[str, ...] = ("t_s", *PLATE_COLUMNS)
     topic = "cop"
-    derived: tuple[str, ...] = (
-        *("t_s", "fx_n", "fy_n", "fz_n", "mx_n_m", "my_n_m", "mz_n_m", "free_moment_n_m"),
-        *("ap_mm", "ml_mm", "ap_velocity_mm_s", "ml_velocity_mm_s"),
-    )
+    derived: tuple[str, ...] = COP_COLUMNS
     paths = MappingProxyType({"": "ap_mm"})
     zeros = len(PLATE_COLUMNS)
     shown = ("width_mm", "length_mm", "facing_deg", "position_mm")

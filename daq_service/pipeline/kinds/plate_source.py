@@ -2,18 +2,13 @@
 
 from daq_service.config import PlateConfig
 from daq_service.errors import ConfigError
-from drivers.files.volts_file import VoltsFile
 from drivers.plate.kistler import KistlerPlate
 from drivers.source import Source
 
 
 def plate_source(plate: PlateConfig) -> Source:
-    """The source for ``driver = "ni"`` or ``"file"``, not yet open."""
+    """The source for ``driver = "ni"``, not yet open."""
     block_s = plate.block_ms / 1000
-    if plate.driver == "file":
-        from daq_service.storage.formats.volts import read_volts
-
-        return VoltsFile(plate.path, read_volts, block_s, plate.channels)
     if plate.driver != "ni":
         raise ConfigError(f'plate.driver is "{plate.driver}". Choose "ni" or "file".')
     # Importing nidaqmx is slow, and only a real plate needs it.

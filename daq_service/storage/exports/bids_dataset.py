@@ -11,8 +11,8 @@ from pathlib import Path
 
 from daq_service import __version__
 from daq_service.errors import InputError
-from daq_service.storage.exports.spreadsheet import as_text, visible
 from daq_service.storage.private_files import patiently
+from daq_service.storage.spreadsheet import as_text, visible
 from drivers.files.text_file import decode_text
 
 _MAX_LABEL = 24

@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from daq_service.storage.exports.spreadsheet import visible
+from daq_service.storage.spreadsheet import visible
 
 Value = str | Sequence[str] | NDArray[np.int16] | NDArray[np.float32]
 """An array's first index runs fastest in the file."""

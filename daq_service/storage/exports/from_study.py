@@ -4,7 +4,7 @@ so this one module reaches up to the layer that applies amendments."""
 from dataclasses import replace
 from typing import Any
 
-from daq_service.findings import Finding
+from daq_service.findings import Code, Finding
 from daq_service.storage.measurement import Mark, Measurement
 
 
@@ -16,7 +16,11 @@ def as_corrected(measurement: Measurement) -> Measurement:
     found, changes = corrected(measurement), in_force(read_amendments(measurement.path))
     findings, marks = list(found.findings), list(found.marks)
     if changes.excluded:
-        findings.append(Finding("check", f"It was excluded: {changes.excluded.rstrip('.')}."))
+        findings.append(
+            Finding(
+                "check", f"It was excluded: {changes.excluded.rstrip('.')}.", code=Code.EXCLUDED
+            )
+        )
     if changes.lost_balance_s is not None:
         marks.append(Mark(found.start_t_s + changes.lost_balance_s, "lost balance", "amendment"))
     return replace(

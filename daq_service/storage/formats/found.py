@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from daq_service.findings import Finding
+from daq_service.findings import Code, Finding
 from daq_service.storage.measurement import ImuData, Measurement, PlateData
 
 # These name sources of results, or topics.
@@ -25,13 +25,16 @@ class Found:
         if name in self.devices:
             name += "_imu"
         self.devices[name] = series
-        self.findings += [Finding("check", text, name) for text in warnings]
+        self.findings += [Finding("check", text, name, Code.READING) for text in warnings]
 
     def measurement(self, path: Path, format: str) -> Measurement:
         others = dict(self.devices)
         plate, imu = others.pop("plate", None), others.pop("imu", None)
         assert not isinstance(plate, ImuData) and not isinstance(imu, PlateData)
-        findings = [*(Finding("check", text) for text in self.warnings), *self.findings]
+        findings = [
+            *(Finding("check", text, code=Code.READING) for text in self.warnings),
+            *self.findings,
+        ]
         return Measurement(
             path=path,
             format=format,

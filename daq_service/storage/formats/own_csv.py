@@ -12,12 +12,12 @@ from typing import TypeVar, get_args
 from msgspec import structs
 
 from daq_service.config import Config, Forward
-from daq_service.findings import Finding
-from daq_service.storage.exports.csv_findings import findings_in
-from daq_service.storage.exports.spreadsheet import from_text
+from daq_service.findings import Code, Finding
+from daq_service.storage.formats.csv_findings import findings_in
 from daq_service.storage.formats.file_config import Settings
 from daq_service.storage.formats.tables.sheet import Sheet
 from daq_service.storage.measurement import Mark, Measurement, PlateData, Series
+from daq_service.storage.spreadsheet import from_text
 
 FORMAT = "daq-service CSV"
 S = TypeVar("S", bound=Series)
@@ -94,7 +94,7 @@ def restored(found: Measurement, sheet: Sheet) -> Measurement:
             f"The file holds one of {plates:g} plates, so its CoP is not the whole body's. "
             "That is in the file whose name ends in _net."
         )
-        findings.append(Finding("check", text, name))
+        findings.append(Finding("check", text, name, Code.ONE_PLATE))
     if name not in ("plate", "imu"):
         found = replace(found, plate=None, imu=None, others={name: data})
     elif isinstance(data, PlateData):

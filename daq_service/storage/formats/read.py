@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from daq_service.errors import InputError
-from daq_service.findings import Finding
+from daq_service.findings import Code, Finding
 from daq_service.storage.formats import own_csv
 from daq_service.storage.formats.c3d.measurement import read_c3d
 from daq_service.storage.formats.code_page import code_page_warnings
@@ -46,7 +46,9 @@ def read_measurement(path: str | Path, options: ReadOptions | None = None) -> Me
             found = read_table_measurement(path, lines, options, questions)
             if isinstance(lines, TextLines) and lines.code_page:
                 garbled = code_page_warnings((found.subject, found.condition))
-                found = _with(found, [Finding("check", text) for text in garbled])
+                found = _with(
+                    found, [Finding("check", text, code=Code.READING) for text in garbled]
+                )
             found = found if found.format == own_csv.FORMAT else _without_ragged_ends(found)
         if not found.devices:
             raise InputError("holds no samples. Give another recording.")
@@ -109,7 +111,7 @@ def _without_ragged_ends(found: Measurement) -> Measurement:
     for name, series in found.devices.items():
         warnings: list[str] = []
         devices[name] = _trimmed(series, warnings)
-        findings += [Finding("check", text, name) for text in warnings]
+        findings += [Finding("check", text, name, Code.LOST_SAMPLES) for text in warnings]
     # The plates share their rows, and their net CoP needs them all.
     trials = [devices[name].trial for name in found.plates]
     for name in found.plates:
@@ -150,4 +152,4 @@ def _losses(name: str, series: Series) -> Finding:
         f"{series.lost_in_trial} samples of the {device} are missing, the first "
         f"{series.trial_gaps[0].start / series.rate_hz:.3f} s into the trial."
     )
-    return Finding("check", text, name)
+    return Finding("check", text, name, Code.LOST_SAMPLES)

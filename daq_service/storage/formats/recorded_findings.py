@@ -1,12 +1,11 @@
 """All that a recording knows against its own samples, as findings."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 from daq_service.config import Config
-from daq_service.findings import Finding
+from daq_service.findings import Code, Finding
 from daq_service.storage.measurement import device_label
 from daq_service.storage.recording.contents import Contents
 from daq_service.storage.recording.layout import Event
@@ -18,9 +17,9 @@ _EARLY_END_S = 1.0
 def recorded_findings(contents: Contents) -> Iterator[Finding]:
     trial = contents.header.trial
     if damage := contents.reader.warnings:
-        yield Finding("check", " ".join(damage))
+        yield Finding("check", " ".join(damage), code=Code.DAMAGED)
     for problem in trial.overridden if trial else ():
-        yield Finding("check", f"Started despite: {_sentence(problem)}")
+        yield Finding("check", f"Started despite: {_sentence(problem)}", code=Code.FORCED)
     yield from _completeness(contents)
     yield from _faults(contents)
 
@@ -31,11 +30,6 @@ def trial_events(contents: Contents) -> Iterator[Event]:
     if contents.end.outcome == "lost_balance":
         end_s = start_s + _length_s(contents)
     return (event for event in contents.events if start_s <= event["t_s"] <= end_s)
-
-
-def is_shortfall(finding: Finding) -> bool:
-    """Whether it says that the trial ended early, which an amendment may explain."""
-    return bool(re.fullmatch(r"The trial .* of the planned \S+ s\.", finding.text))
 
 
 def _length_s(contents: Contents) -> float:
@@ -51,19 +45,19 @@ def _completeness(contents: Contents) -> Iterator[Finding]:
     for name, settings in contents.reader.config.devices.items():
         label, track = device_label(name, settings.kind), tracks.get(name)
         if track is None:
-            yield Finding("bad", f"The {label} gave no samples.", name)
+            yield Finding("bad", f"The {label} gave no samples.", name, Code.DEVICE_SILENT)
         elif trial and (own_s := len(track.trial) / track.rate_hz) < reached_s - _EARLY_END_S:
             text = f"The {label} has samples for only {own_s:.1f} of the {reached_s:.1f} s."
-            yield Finding("bad", text, name)
+            yield Finding("bad", text, name, Code.DEVICE_SILENT)
     if trial is None or end.outcome == "lost_balance":
         return
     length_s = _length_s(contents)
     if (planned_s := trial.duration_s) and length_s < 0.995 * planned_s - 0.02:
         how = "was stopped" if end.reason == "stopped" else "ended"
         text = f"The trial {how} after {length_s:.1f} of the planned {planned_s:g} s."
-        yield Finding("bad" if length_s < planned_s / 2 else "check", text)
+        yield Finding("bad" if length_s < planned_s / 2 else "check", text, code=Code.ENDED_EARLY)
     elif end.reason == "shutdown":
-        yield Finding("check", "The daemon shut down during the trial.")
+        yield Finding("check", "The daemon shut down during the trial.", code=Code.SHUTDOWN)
 
 
 def _faults(contents: Contents) -> Iterator[Finding]:
@@ -96,22 +90,28 @@ def _fault(event: Event, config: Config, in_trial: bool) -> Finding | None:
     label = device_label(name, settings.kind)
     detail = str(event.get("message", "no detail")).split(": ", 1)[-1]
     if kind == "tare" and in_trial:
-        return Finding("bad", f"The {label} was zeroed during the trial.", name)
+        return Finding("bad", f"The {label} was zeroed during the trial.", name, Code.ZERO)
     if kind == "alarm" and zeroing:
         during = " during the trial. Tare, and take it again" if in_trial else ""
-        return Finding("bad" if in_trial else "check", f"The {label} lost its zero{during}.", name)
+        return Finding(
+            "bad" if in_trial else "check", f"The {label} lost its zero{during}.", name, Code.ZERO
+        )
     # A plate's clipping shows in its volts, so the analysis counts it within its own window.
     if kind == "clipping" and settings.kind != "plate":
-        return Finding("check", f"The {label} reached the limit of its range.", name)
+        return Finding("check", f"The {label} reached the limit of its range.", name, Code.CLIPPED)
     if kind == "warning":
         return _warned(name, label, detail)
     if kind == "device" and event.get("state") != "running":
-        return Finding("check", f"The {label} had a fault: {_sentence(detail)}", name)
+        return Finding(
+            "check", f"The {label} had a fault: {_sentence(detail)}", name, Code.DEVICE_FAULT
+        )
     return None
 
 
 def _warned(name: str, label: str, text: str) -> Finding:
-    return Finding("check", f"The driver of the {label} warned: {_sentence(text)}", name)
+    return Finding(
+        "check", f"The driver of the {label} warned: {_sentence(text)}", name, Code.DRIVER_WARNING
+    )
 
 
 def _sentence(text: str) -> str:

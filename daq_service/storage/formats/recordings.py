@@ -7,7 +7,7 @@ from pathlib import Path
 
 from daq_service.config import ImuConfig, PlateConfig
 from daq_service.errors import InputError
-from daq_service.findings import Finding
+from daq_service.findings import Code, Finding
 from daq_service.storage.formats.axes import Axes
 from daq_service.storage.formats.file_config import Settings
 from daq_service.storage.formats.options import ReadOptions
@@ -100,7 +100,9 @@ def _devices(
             others_fit = any(not too_many(len(rows), label, 1.0) for rows in wanted.values())
             if not others_fit or 2 * track.present(samples) > len(samples):
                 raise InputError(problem)
-            findings.append(Finding("bad", f"Most of its samples are lost. {problem}", name))
+            findings.append(
+                Finding("bad", f"Most of its samples are lost. {problem}", name, Code.LOST_SAMPLES)
+            )
             continue
         source: RecordedPlate | RecordedImu
         if isinstance(recorded, PlateConfig):
@@ -138,7 +140,7 @@ def _plate(
             f"--config has other {config.section_of(name)}.channels than the recording, and they "
             "were not applied: each sensor's samples are those that were recorded for it."
         )
-        findings.append(Finding("check", text, name))
+        findings.append(Finding("check", text, name, Code.SETTINGS))
     note = "The CoP comes from the raw channels, with the recorded tare and "
     note += "calibration." if plate == recorded else "the plate's settings from --config."
     axes = Axes.choose(options, plate.facing_deg)
@@ -165,7 +167,7 @@ def _height_m(
 ) -> float | None:
     doubts: list[str] = []
     height_m = settings.height_m(own_m, doubts, name)
-    findings += (Finding("check", text, name) for text in doubts)
+    findings += (Finding("check", text, name, Code.HEIGHT) for text in doubts)
     return height_m
 
 

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from daq_service.errors import InputError
-from daq_service.storage.exports.spreadsheet import from_text
 from daq_service.storage.formats.code_page import is_code_page
 from daq_service.storage.formats.file_kinds import kind_of
 from daq_service.storage.formats.limits import MAX_WORKBOOK_MB, check_size, naming
 from daq_service.storage.formats.workbook import read_sheets
+from daq_service.storage.spreadsheet import from_text
 from drivers.files.text_file import decode_text
 
 _SEPARATORS = (",", ";", "\t")

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from daq_service.config import PlateConfig
 from daq_service.errors import InputError
 from daq_service.storage.formats.labels import KISTLER_ROLES
 from daq_service.storage.formats.limits import naming
@@ -18,7 +19,7 @@ from daq_service.storage.formats.tables.sheet import Column, Sheet
 from daq_service.storage.formats.tables.time_columns import Timing
 from daq_service.storage.formats.units import parse_unit
 from drivers.errors import SetupError
-from drivers.files.volts_file import VoltsTable
+from drivers.files.volts_file import VoltsFile, VoltsTable
 
 _RATES_HZ = (5.0, 50_000.0)
 _MAX_TYPICAL_V = 12.0
@@ -77,3 +78,8 @@ def _columns(sheet: Sheet) -> tuple[Column, list[Column], bool]:
         raise InputError(f"has {width} columns of numbers, and not 9. {_LAYOUT}")
     time.role, time.rank = "time", 0
     return time, channels, named
+
+
+def volts_source(plate: PlateConfig) -> VoltsFile:
+    """The source for ``driver = "file"``, not yet open."""
+    return VoltsFile(plate.path, read_volts, plate.block_ms / 1000, plate.channels)

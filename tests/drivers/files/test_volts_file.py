@@ -6,8 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from daq_service.config import PlateConfig
-from daq_service.pipeline.kinds.plate_source import plate_source
-from daq_service.storage.formats.volts import read_volts
+from daq_service.storage.formats.volts import read_volts, volts_source
 from drivers.errors import EndOfDataError, SetupError
 from drivers.files.volts_file import VoltsFile
 from drivers.source import PLATE_COLUMNS
@@ -44,7 +43,7 @@ def play(source):
 def test_every_sample_plays_at_the_files_own_rate_and_none_early(save):
     config = PlateConfig(driver="file", path=str(save(table())), rate_hz=2000, block_ms=20)
     started = time.perf_counter()
-    blocks = play(plate_source(config))
+    blocks = play(volts_source(config))
     np.testing.assert_array_equal(np.concatenate([block.values for block in blocks]), VOLTS)
     assert {block.rate_hz for block in blocks} == {500}
     assert all(block.t_read - started >= block.device_time_s[-1] for block in blocks)

@@ -18,8 +18,8 @@ from daq_service.analysis.results import analyze_file
 from daq_service.analysis.sources import SOURCES
 from daq_service.cli.main import daq
 from daq_service.storage.exports import export_bids, export_c3d, export_csv
-from daq_service.storage.exports.spreadsheet import SpreadsheetWriter, from_text
 from daq_service.storage.formats import read_measurement
+from daq_service.storage.spreadsheet import SpreadsheetWriter, from_text
 
 AWKWARD = ["../x", "CON", "Müller 01", "=1+1", "11", "S-1", "s1", "边", 'a,"b";=2']
 CORRECTION = [1e-15, 1e-11, -2e-7, 1e-11, 1e-7, 0.01, 2e-15, 0, 3e-7, 0, -1e-7, -0.02]

@@ -7,7 +7,6 @@ from dataclasses import replace
 from pathlib import Path
 
 from daq_service.errors import InputError
-from daq_service.storage.exports.spreadsheet import from_text
 from daq_service.storage.formats import own_csv
 from daq_service.storage.formats.file_config import Settings
 from daq_service.storage.formats.found import Found
@@ -34,6 +33,7 @@ from daq_service.storage.formats.tables.sheet import Sheet
 from daq_service.storage.formats.tables.time_columns import RATES_HZ, Timing, times_of
 from daq_service.storage.formats.tables.timed_sheet import TimedSheet
 from daq_service.storage.measurement import Measurement, PlateData
+from daq_service.storage.spreadsheet import from_text
 
 
 def open_sheet(blocks: Iterable[list[str]], names: tuple[str, ...] = ()) -> tuple[Sheet, Layout]:

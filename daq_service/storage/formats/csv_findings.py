@@ -2,7 +2,7 @@
 
 import re
 
-from daq_service.findings import Finding
+from daq_service.findings import Code, Finding
 from daq_service.pipeline.kinds import NET
 from daq_service.storage.measurement import Measurement
 
@@ -19,6 +19,6 @@ def findings_text(measurement: Measurement, device: str) -> str:
 def findings_in(cell: str, device: str) -> list[Finding]:
     _, *parts = _LEVEL.split(cell)
     return [
-        Finding("bad" if level == "bad" else "check", text, device)
+        Finding("bad" if level == "bad" else "check", text, device, Code.EXPORTED)
         for level, text in zip(parts[::2], parts[1::2], strict=True)
     ]
