@@ -6,15 +6,20 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from statistics import median
+
+import msgspec
 
 from benchmarks.figure import Figure
 from daq_service.analysis.trial_result import trial_result
 from daq_service.storage.result_file import result_path
 from daq_service.study.amendments import amend
+from daq_service.study.index import StudyIndex, trial_at
+from daq_service.study.results import is_stale
 from daq_service.study.subjects import set_subject
-from daq_service.study.trial_list import TrialList
+from daq_service.study.trial_list import search_trials
 from tests.study.made_study import APRIL, MARCH, MCTSIB, MadeStudy
 
 _TARGET_S = 0.3
@@ -26,10 +31,10 @@ def run(quick: bool = False) -> list[Figure]:
     with tempfile.TemporaryDirectory() as name:
         folder = _study(Path(name), count)
         began = time.perf_counter()
-        listed = (study := TrialList(folder)).trials()
+        listed = (trials := partial(_trials, StudyIndex(folder)))()
         cold_s = time.perf_counter() - began
-        if (len(listed), len(study.trials("S1"))) != (count, _TRIALS_EACH) or any(
-            entry.stale for entry in listed
+        if (len(listed), len(trials("S1"))) != (count, _TRIALS_EACH) or any(
+            is_stale(trial) for trial in listed
         ):
             raise RuntimeError("The list is not that of the study.")
         command = [sys.executable, "-m", "daq_service", "trial", "list", name]
@@ -37,18 +42,22 @@ def run(quick: bool = False) -> list[Figure]:
         beside = f"rglob and stat alone {floor_s:.2f} s"
         return [
             Figure(f"{count} trials: the first list, with no cache", cold_s, "s"),
-            _figure("  the list, as the dashboard asks for it", study.trials, beside),
-            _figure("  a search for a subject", lambda: study.trials("S1")),
-            _figure("  a search for two words", lambda: study.trials("foam 2026-04")),
-            _figure("  the list, from the cache on the disk", lambda: TrialList(folder).trials()),
+            _figure("  the list, as the dashboard asks for it", trials, beside),
+            _figure("  a search for a subject", lambda: trials("S1")),
+            _figure("  a search for two words", lambda: trials("foam 2026-04")),
+            _figure("  the list, from the cache on the disk", lambda: _trials(StudyIndex(folder))),
             _whole("  daq trial list, with Python's start", command),
             _whole("  daq trial list --search S1, likewise", [*command, "--search", "S1"]),
         ]
 
 
+def _trials(index: StudyIndex, search: str = "") -> list[object]:
+    return [*search_trials(index.snapshot(), search)]
+
+
 def _study(folder: Path, count: int) -> Path:
     """Each subject has two visits of ten trials, with a redo, an amendment and stored results."""
-    lab, result = MadeStudy(folder), ""
+    lab, result = MadeStudy(folder), {}
     for number in range(count // _TRIALS_EACH):
         set_subject(folder, code := f"S{number}", birth_year=1950)
         for day in (MARCH, APRIL):
@@ -58,9 +67,11 @@ def _study(folder: Path, count: int) -> Path:
             ]
             paths.append(lab.trial(code, MCTSIB[0], day=day, planned_s=2, redo_of=paths[0]))
             amend(paths[1], note="Coughed.")
-            result = result or json.dumps(trial_result(paths[2]))
+            result = result or trial_result(paths[2])
             for path in paths:
-                result_path(path).write_text(result, encoding="utf-8")
+                # One analysis stands in for all, under each trial's own stamp.
+                result["stamp"]["inputs"] = msgspec.to_builtins(trial_at(path).inputs)
+                result_path(path).write_text(json.dumps(result), encoding="utf-8")
     return folder
 
 

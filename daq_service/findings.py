@@ -55,7 +55,20 @@ class Finding:
     """The device whose numbers it concerns. Empty for the whole trial."""
     code: Code = Code.OTHER
 
+    def as_dict(self) -> dict[str, str]:
+        return {
+            "level": self.level,
+            "text": self.text,
+            "device": self.device,
+            "code": self.code.value,
+        }
+
 
 def verdict_of(findings: Iterable[Finding]) -> Verdict:
     levels = {finding.level for finding in findings}
     return "bad" if "bad" in levels else "check" if levels else "good"
+
+
+def lasts_as_planned(duration_s: float, planned_s: float) -> bool:
+    """The devices' clocks differ a little from the PC's."""
+    return duration_s >= 0.995 * planned_s - 0.02

@@ -13,12 +13,17 @@ from functools import partial
 from pathlib import Path
 from typing import TextIO, TypeVar
 
-from daq_service.analysis.results import Result, measure_file, neighbours_of
+from daq_service.analysis.result import PlainResult, Result
+from daq_service.analysis.results import analyse, judge, rivals_of
 from daq_service.analysis.settings import Settings
 from daq_service.analysis.tables.folders import find_files
 from daq_service.analysis.tables.table import ResultTable
 from daq_service.errors import DaqError
 from daq_service.storage.formats import ReadOptions
+from daq_service.study.amended import amended
+from daq_service.study.counting import decide
+from daq_service.study.rivals import Rivals
+from daq_service.study.trial import Decision, Fault, StudyTrial
 from drivers.errors import DriverError
 
 __all__ = ["analyze_files", "find_files"]
@@ -32,9 +37,21 @@ _FILES_PER_WORKER = 40
 @dataclass(frozen=True)
 class Outcome:
     path: Path
-    results: list[Result]
+    results: list[PlainResult]
     error: str = ""
     """Why the file could not be read, beginning with its name."""
+
+
+@dataclass(frozen=True)
+class Analysed:
+    """An ``Outcome`` before its results become plain values."""
+
+    path: Path
+    results: list[Result]
+    error: str = ""
+
+    def plain(self) -> Outcome:
+        return Outcome(self.path, [result.as_dict() for result in self.results], self.error)
 
 
 def analyze_files(
@@ -45,22 +62,55 @@ def analyze_files(
     include: Collection[str] = (),
 ) -> Iterator[Outcome]:
     """An outcome for every file, whatever is wrong with it. ``jobs`` is the number of processes."""
+    return (one.plain() for one in analyse_each(files, settings, options, jobs, include))
+
+
+def analyse_each(
+    files: Iterable[str | Path],
+    settings: Settings | None = None,
+    options: ReadOptions | None = None,
+    jobs: int = 1,
+    include: Collection[str] = (),
+) -> Iterator[Analysed]:
     paths = [*map(Path, files)]
-    neighbours = neighbours_of(paths, settings, options, include)
-    task = partial(measure_file, settings=settings, options=options)
-    for path, found, error in attempt(task, paths, jobs):
-        neighbours.mark(found or [])
-        yield Outcome(path, found or [], error)
+    rivals = rivals_of(paths, settings, options, include)
+    task = partial(analyse, settings=settings, options=options)
+    for trial, analysis, error in attempt(task, map(rivals.trial, paths), jobs):
+        if analysis:
+            analysis.decide(rivals)
+        yield Analysed(Path(trial.file), analysis.results if analysis else [], error)
 
 
 def write_table(paths: Iterable[str | Path], file: TextIO) -> None:
     """The table of `daq analyze --out`, with the default settings."""
     table = ResultTable(file, Settings())
-    for outcome in analyze_files(find_files(paths)):
-        if outcome.error:
-            table.add_error(outcome.path, outcome.error)
-        for result in outcome.results:
-            table.add(result)
+    for one in analyse_each(find_files(paths)):
+        table.add(one.path, one.results, one.error)
+
+
+def left_out(
+    paths: list[Path], named: Collection[Path], include: Collection[str], options: ReadOptions
+) -> dict[Path, str]:
+    """Those of the files that do not count, each with the reason.
+
+    Files that were named are exported whatever their verdict, and need no analysis.
+    """
+    unnamed = any(path not in named for path in paths)
+    rivals = Rivals(paths, partial(judge, options=options) if unnamed else None, include)
+    reasons = {}
+    for path in paths:
+        trial = rivals.decided(rivals.trial(path))
+        decision = trial.decision if trial.recording else _of_other_file(trial, include)
+        if not decision.counts and decision.fault is not Fault.UNREADABLE:
+            reasons[path] = decision.why
+    return reasons
+
+
+def _of_other_file(trial: StudyTrial, include: Collection[str]) -> Decision:
+    """It has not been read, so only a copy or an amendment can speak against it."""
+    if trial.decision.fault is Fault.COPY:
+        return trial.decision
+    return decide([amended(trial, trial.amendments)], include)[0].decision
 
 
 def default_jobs(files: int) -> int:
@@ -68,17 +118,17 @@ def default_jobs(files: int) -> int:
 
 
 def attempt(
-    task: Callable[[Path], T], files: Iterable[str | Path], jobs: int
-) -> Iterator[tuple[Path, T | None, str]]:
-    """Each file with what ``task`` made of it, or with None and the reason."""
+    task: Callable[[StudyTrial], T], trials: Iterable[StudyTrial], jobs: int
+) -> Iterator[tuple[StudyTrial, T | None, str]]:
+    """Each trial with what ``task`` made of it, or with None and the reason."""
     if jobs <= 1:
-        yield from (_attempt_one(task, Path(file)) for file in files)
+        yield from (_attempt_one(task, trial) for trial in trials)
         return
     pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _prepare_worker)
-    waiting: deque[Future[tuple[Path, T | None, str]]] = deque()
+    waiting: deque[Future[tuple[StudyTrial, T | None, str]]] = deque()
     try:
-        for file in files:
-            waiting.append(pool.submit(_attempt_one, task, Path(file)))
+        for trial in trials:
+            waiting.append(pool.submit(_attempt_one, task, trial))
             if len(waiting) > 4 * jobs:
                 yield waiting.popleft().result()
         yield from (future.result() for future in waiting)
@@ -97,9 +147,11 @@ def _prepare_worker() -> None:
     bytes(30 << 20)
 
 
-def _attempt_one(task: Callable[[Path], T], path: Path) -> tuple[Path, T | None, str]:
+def _attempt_one(
+    task: Callable[[StudyTrial], T], trial: StudyTrial
+) -> tuple[StudyTrial, T | None, str]:
     try:
-        return path, task(path), ""
+        return trial, task(trial), ""
     except (DaqError, DriverError) as error:
         message = str(error)
     except OSError as error:
@@ -112,4 +164,4 @@ def _attempt_one(task: Callable[[Path], T], path: Path) -> tuple[Path, T | None,
     except Exception as error:
         # Whatever a library makes of one strange file, the other files still get their results.
         message = f"cannot be analysed ({type(error).__name__}: {error}). Check that it is intact."
-    return path, None, message if message.startswith(str(path)) else f"{path}: {message}"
+    return trial, None, message if message.startswith(trial.file) else f"{trial.file}: {message}"

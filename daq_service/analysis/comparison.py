@@ -12,23 +12,25 @@ import numpy as np
 
 from daq_service.analysis import sources as source_names
 from daq_service.analysis.choosing.conditions import closes_eyes, in_order
+from daq_service.analysis.choosing.rows import settled
 from daq_service.analysis.choosing.selection import (
     Selection,
     choose,
     described_sources,
     doubts,
+    doubts_on_files,
     keep_one_visit,
     some,
 )
-from daq_service.analysis.choosing.visits import Visits
-from daq_service.analysis.results import Result
+from daq_service.analysis.choosing.visits import Visits, oldest_first, visit_of
+from daq_service.analysis.result import PlainResult, Result
 from daq_service.analysis.statistics.contrasts import Subjects, contrast, correct
 from daq_service.analysis.statistics.reliability import reliability
-from daq_service.analysis.statistics.time_held import fallers, held_by_subject, scores
 from daq_service.analysis.statistics.two_samples import Correction, describe, mean_interval
 from daq_service.errors import InputError
 from daq_service.methods.metrics import CATALOGUE
-from daq_service.study.counting import moment
+from daq_service.study.score import scores_of_visit
+from daq_service.study.visit import held_of
 
 DEFAULT_METRICS = (
     *("path_length_mm", "mean_velocity_mm_s", "mean_distance_mm", "rms_distance_mm"),
@@ -57,7 +59,7 @@ class _Layout:
     def sort(self, results: Sequence[Result]) -> dict[Cell, list[Result]]:
         cells: dict[Cell, list[Result]] = {cell: [] for cell in self.cells()}
         for result in results:
-            cells[result["condition"], self.level_of(result)].append(result)
+            cells[result.trial.condition, self.level_of(result)].append(result)
         return cells
 
     def names(self, cell: Cell) -> Row:
@@ -70,7 +72,7 @@ class _Layout:
 
 
 def compare(
-    results: Sequence[Result],
+    results: Sequence[PlainResult],
     metrics: Sequence[str] = DEFAULT_METRICS,
     *,
     baseline: str | None = None,
@@ -90,8 +92,22 @@ def compare(
     lists (eyes open, eyes closed) conditions; by default they are found by their names.
     """
     check_metrics(metrics)
-    order = Visits(results)
-    chosen = choose(results, order, include, sources, conditions, visits, groups)
+    typed = settled([*map(Result.from_dict, results)], include)
+    order = Visits(typed)
+    chosen = choose(typed, order, sources, conditions, visits, groups)
+    return compare_chosen(chosen, order, metrics, by, baseline, romberg, correction, pool_visits)
+
+
+def compare_chosen(
+    chosen: Selection,
+    order: Visits,
+    metrics: Sequence[str],
+    by: By,
+    baseline: str | None,
+    romberg: Sequence[tuple[str, str]],
+    correction: Correction,
+    pool_visits: bool,
+) -> dict[str, Any]:
     layout = _lay_out(chosen, order, by, pool_visits)
     wanted = [(name, "condition", layout.conditions) for name in itertools.chain(*romberg)]
     for name, what, known in [*wanted, (baseline, by, layout.levels)]:
@@ -102,11 +118,9 @@ def compare(
 
     found: dict[str, Any] = {"conditions": names, "correction": correction}
     found |= {key: [] for key in ("groups", "comparisons", "romberg", "reliability")}
-    kept = sorted(
-        chosen.results, key=lambda r: (moment(r.get("started", "")), r.get("repeat") or 0)
-    )
-    for source in source_names.in_order(result["source"] for result in chosen.results):
-        cells = layout.sort([result for result in kept if result["source"] == source])
+    kept = oldest_first(chosen.results)
+    for source in source_names.in_order(result.source for result in chosen.results):
+        cells = layout.sort([result for result in kept if result.source == source])
         for metric in dict.fromkeys(metrics):
             repeats = {cell: repeats_of(own, metric) for cell, own in cells.items()}
             if any(repeats.values()):
@@ -117,21 +131,23 @@ def compare(
         raise InputError("No trial has a value for these metrics. `daq analyze` says why.")
     warnings = chosen.warnings | dict.fromkeys(_survivors(held), "") | doubts(chosen.results)
     for metric in dict.fromkeys(metrics):
-        offered = [r["metrics"][metric] for r in kept if metric in r["metrics"]]
+        offered = [r.metrics[metric] for r in kept if metric in r.metrics]
         if lacking := sum(not _is_number(value) for value in offered):
             which = "1 result lacks" if lacking == 1 else f"{lacking} results lack"
             warnings[f"{which} {metric}."] = "`daq analyze` says why."
     if len(layout.levels) == 1 and (by != "condition" or len(order.of_subject) > 1):
         warnings[f"There is only the {by} {layout.levels[0]!r}, so nothing is tested."] = ""
     warnings |= correct(found["comparisons"], correction)
+    on_files = list(dict.fromkeys(doubts_on_files(chosen.results)))
     return found | {
         "by": by,
         "levels": layout.levels,
         "sources": described_sources(chosen.results),
         "time_held": held,
-        "scores": scores(chosen.timed),
+        "scores": list(_scores(chosen.timed)),
         "left_out": chosen.left_out,
-        "warnings": list(warnings),
+        "warnings": [*warnings, *on_files],
+        "warnings_on_files": on_files,
         "remedies": {text: remedy for text, remedy in warnings.items() if remedy},
     }
 
@@ -150,8 +166,9 @@ def repeats_of(results: Sequence[Result], metric: str) -> dict[str, list[float]]
     """Each subject's values, in the order of the results."""
     values = defaultdict(list)
     for result in results:
-        if _is_number(value := result["metrics"].get(metric)):
-            values[result["subject"]].append(value)
+        value = result.metrics.get(metric)
+        if value is not None and _is_number(value):
+            values[result.trial.subject].append(value)
     return dict(values)
 
 
@@ -159,21 +176,23 @@ def _lay_out(chosen: Selection, order: Visits, by: By, pool_visits: bool) -> _La
     if by not in get_args(By) or (by == "visit" and pool_visits):
         raise InputError("Compare by condition, visit or group, and do not pool what you compare.")
     if by == "group":
-        chosen.keep(lambda r: bool(r.get("group")), lambda r: "Its subject has no group.")
+        if chosen.results:
+            chosen.remedy = "`daq subject set --group` sets it."
+        chosen.keep(lambda r: bool(r.group), lambda r: "Its subject has no group.")
     if by != "visit":
         keep_one_visit(chosen, order, pool_visits)
     chosen.require_any()
     everything = [*chosen.results, *chosen.timed]
-    conditions = in_order(result["condition"] for result in everything)
-    groups = sorted({result.get("group") or "" for result in everything} - {""})
+    conditions = in_order(result.trial.condition for result in everything)
+    groups = sorted({result.group for result in everything} - {""})
     if by == "group":
-        return _Layout(by, conditions, groups, lambda result: result["group"])
+        return _Layout(by, conditions, groups, lambda result: result.group)
     if len(groups) > 1:
         remedy = "--group chooses one, and --by group compares them."
         chosen.warnings[f"The groups {some(groups)} are taken together."] = remedy
     if by == "visit":
         return _Layout(by, conditions, order.common_names(everything), order.common_name)
-    return _Layout(by, conditions, conditions, lambda result: result["condition"])
+    return _Layout(by, conditions, conditions, lambda result: result.trial.condition)
 
 
 def _rows(
@@ -214,8 +233,22 @@ def retest_reliability(visits: Sequence[Subjects]) -> Row | None:
 
 
 def _time_held(names: Row, timed: Sequence[Result]) -> Row:
-    summary = _summary(held_by_subject(timed))
-    return names | {"attempts": len(timed), "lost_balance": fallers(timed)} | summary
+    trials = defaultdict(list)
+    for result in timed:
+        trials[result.trial.subject].append(result.trial)
+    held = {code: one for code, own in trials.items() if (one := held_of(own))}
+    fallers = sorted(code for code, one in held.items() if one.falls)
+    summary = _summary({code: one.mean_s for code, one in held.items()})
+    return names | {"attempts": len(timed), "lost_balance": fallers} | summary
+
+
+def _scores(timed: Sequence[Result]) -> Iterator[Row]:
+    visits = defaultdict(list)
+    for result in timed:
+        visits[result.trial.subject, visit_of(result)].append(result.trial)
+    for (subject, visit), trials in visits.items():
+        for score in scores_of_visit(trials):
+            yield {"subject": subject, "visit": visit, **score.as_dict()}
 
 
 def _survivors(held: Sequence[Row]) -> Iterator[str]:

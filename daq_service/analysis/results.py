@@ -1,165 +1,222 @@
-"""The sway results of one measurement, as plain values that JSON can hold."""
+"""From one file to its results."""
 
 import math
-from collections.abc import Collection, Iterable
-from dataclasses import replace
+from collections.abc import Callable, Collection, Iterable, Iterator
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+
+import numpy as np
+from msgspec import structs
 
 from daq_service.analysis.one_trial.filtered_path import SwayPath
 from daq_service.analysis.one_trial.measuring import Measured, measure
+from daq_service.analysis.one_trial.verdict import Quality, findings_of, quality_of
 from daq_service.analysis.one_trial.window import excerpt_for
 from daq_service.analysis.paths import each_path, in_result_order
+from daq_service.analysis.result import PlainResult, Result
 from daq_service.analysis.settings import Settings
 from daq_service.analysis.sources import NET
+from daq_service.errors import InputError
 from daq_service.findings import Code, Finding, verdict_of
 from daq_service.storage.formats import ReadOptions
-from daq_service.storage.measurement import Measurement
+from daq_service.storage.formats.recordings import read_recording
+from daq_service.storage.measurement import Mark, Measurement
 from daq_service.study.counting import decide
-from daq_service.study.neighbours import Neighbours, attempt_of
-from daq_service.study.reading import read_corrected, study_facts
+from daq_service.study.reading import corrected, read_corrected
+from daq_service.study.results import main_metrics
+from daq_service.study.rivals import Rivals
+from daq_service.study.subjects import Subject, subject_near
+from daq_service.study.trial import Judgement, StudyTrial
 
-Result = dict[str, Any]
-"""One source of one file. docs/researcher/analysis.md lists the keys."""
+Watch = Callable[[Measurement, Iterator[SwayPath]], Iterator[SwayPath]]
+"""Sees each path as it passes, since a long trial's do not fit in memory together."""
+
+
+@dataclass
+class Analysis:
+    """All that was made of one file."""
+
+    trial: StudyTrial
+    results: list[Result]
+    findings: tuple[Finding, ...]
+    """The gravest first."""
+    quality: Quality
+
+    def decide(self, rivals: Rivals) -> None:
+        """Say whether it counts. That takes the other trials of its visit."""
+        self.trial = rivals.decided(self.trial)
+        for result in self.results:
+            result.trial = self.trial
 
 
 def analyze_file(
     path: str | Path, settings: Settings | None = None, options: ReadOptions | None = None
-) -> list[Result]:
+) -> list[PlainResult]:
     """A result for each source in a file of any known format, as the study has corrected it."""
-    results = measure_file(path, settings, options)
-    mark_among_neighbours(results, settings, options)
-    return results
+    rivals = rivals_of([Path(path)], settings, options)
+    analysis = analyse(rivals.trial(Path(path)), settings, options)
+    analysis.decide(rivals)
+    return [result.as_dict() for result in analysis.results]
 
 
-def measure_file(
-    path: str | Path, settings: Settings | None = None, options: ReadOptions | None = None
-) -> list[Result]:
-    """``analyze_file``, but ``counts`` is judged as if the trial had no rival."""
-    return analyze_measurement(read_window(path, settings, options), settings)
+def analyze_measurement(
+    measurement: Measurement, settings: Settings | None = None
+) -> list[PlainResult]:
+    """The same for samples that are in memory, which have no rivals."""
+    analysis = analyse(measurement, settings)
+    (trial,) = decide([analysis.trial])
+    return [structs.replace(result, trial=trial).as_dict() for result in analysis.results]
 
 
-def read_window(
-    path: str | Path, settings: Settings | None = None, options: ReadOptions | None = None
-) -> Measurement:
-    """A file as corrected. Of a recording, only what an analysis with these settings needs."""
-    excerpt = excerpt_for(settings or Settings())
-    return read_corrected(path, replace(options or ReadOptions(), excerpt=excerpt))
-
-
-def mark_among_neighbours(
-    results: list[Result], settings: Settings | None = None, options: ReadOptions | None = None
-) -> None:
-    neighbours_of((), settings, options).mark(results)
-
-
-def neighbours_of(
-    files: Iterable[Path],
-    settings: Settings | None,
-    options: ReadOptions | None,
-    include: Collection[str] = (),
-) -> Neighbours:
-    """What decides whether these files count, and analyses a rival where that is needed."""
-    return Neighbours(files, partial(judge_file, settings=settings, options=options), include)
-
-
-def judge_file(
-    path: Path, settings: Settings | None = None, options: ReadOptions | None = None
-) -> str:
-    """The verdict on a file's data."""
-    try:
-        return attempt_of(measure_file(path, settings, options)).verdict
-    except Exception:
-        # Whatever is wrong with one file, its rivals still get their results.
-        return "bad"
-
-
-def analyze_measurement(measurement: Measurement, settings: Settings | None = None) -> list[Result]:
+def analyse(
+    source: StudyTrial | Measurement,
+    settings: Settings | None = None,
+    options: ReadOptions | None = None,
+    watch: Watch | None = None,
+    may_be_empty: bool = False,
+) -> Analysis:
+    """Read, prepare, measure and judge one trial. Whether it counts is not decided yet."""
     settings = settings or Settings()
-    return _results(measurement, each_path(measurement, settings), settings)
+    options = replace(options or ReadOptions(), excerpt=excerpt_for(settings))
+    measurement, trial = _read(source, options, may_be_empty)
+
+    paths = each_path(measurement, settings)
+    if watch:
+        paths = watch(measurement, paths)
+
+    lost_s = trial.held_s if trial.fell else None
+    measured, doubts = measure(measurement, paths, settings, lost_s)
+
+    findings = findings_of(measurement, doubts)
+    in_order = [measured[name] for name in in_result_order(measurement, list(measured))]
+    judgement = Judgement(
+        verdict_of(findings),
+        tuple(dict.fromkeys(finding.text for finding in findings)),
+        {one.source.name: main_metrics(_known(one.metrics.values)) for one in in_order},
+    )
+    trial = structs.replace(trial, judgement=judgement)
+    results = _results(measurement, trial, in_order, findings)
+    return Analysis(trial, results, findings, quality_of(measurement, measured))
 
 
-def measure_paths(
-    measurement: Measurement, paths: Iterable[SwayPath], settings: Settings
-) -> list[Result]:
-    """For a caller that looks at the paths of ``each_path`` as they pass."""
-    return _results(measurement, paths, settings)
+def rivals_of(
+    files: Iterable[Path],
+    settings: Settings | None = None,
+    options: ReadOptions | None = None,
+    include: Collection[str] = (),
+    stored: bool = False,
+) -> Rivals:
+    """What decides whether these files count, and analyses a rival where that is needed."""
+    return Rivals(files, partial(judge, settings=settings, options=options), include, stored)
 
 
-def known_findings(measurement: Measurement) -> list[Finding]:
-    """What was doubted before the analysis. A warning with no level asks for a check."""
-    texts = {finding.text for finding in measurement.findings}
-    plain = (Finding("check", text) for text in measurement.warnings if text not in texts)
-    fell = measurement.outcome == "lost_balance"
-    return [
-        one
-        for one in (*measurement.findings, *plain)
-        if not (fell and one.code == Code.ENDED_EARLY)
-    ]
+def judge(
+    trial: StudyTrial, settings: Settings | None = None, options: ReadOptions | None = None
+) -> Judgement | None:
+    return analyse(trial, settings, options, may_be_empty=True).trial.judgement
+
+
+def _read(
+    trial: StudyTrial | Measurement, options: ReadOptions, may_be_empty: bool
+) -> tuple[Measurement, StudyTrial]:
+    """A recording in which no device gave a sample has no results, but it has a verdict."""
+    if isinstance(trial, Measurement):
+        return corrected(trial)
+    try:
+        return read_corrected(trial.file, options, trial)
+    except InputError:
+        if not (may_be_empty and trial.recording):
+            raise
+        found = read_recording(Path(trial.file), options)
+        if found.devices:
+            raise
+        return corrected(found, trial)
 
 
 def _results(
-    measurement: Measurement, paths: Iterable[SwayPath], settings: Settings
+    measurement: Measurement,
+    trial: StudyTrial,
+    measured: list[Measured],
+    findings: tuple[Finding, ...],
 ) -> list[Result]:
-    facts = study_facts(measurement)
-    lost_s = facts["held_s"] if measurement.outcome == "lost_balance" else None
-    measured, own = measure(measurement, paths, settings, lost_s)
-    once = dict.fromkeys([*known_findings(measurement), *own])
-    findings = sorted(once, key=lambda finding: finding.level != "bad")
-    results = [
-        _result(measurement, measured[name], facts, findings)
-        for name in in_result_order(measurement, list(measured))
-    ]
-    if results:
-        (decision,) = decide([attempt_of(results)])
-        for result in results:
-            result.update(
-                counts=decision.counts, why_not=decision.why, time_counts=decision.time_counts
-            )
+    subject = subject_near(measurement.path, trial.subject) or Subject(trial.subject)
+    start_s, weight_n = measurement.start_t_s, _body_weight_n(measurement)
+    marks = tuple(Mark(round(mark.t_s - start_s, 6), mark.text) for mark in measurement.marks)
+    results = []
+    for one in measured:
+        source = one.source
+        devices = list(measurement.plates) if source.device == NET else [source.device]
+        concern = [f for f in findings if f.device in ("", source.device, *devices)]
+        notes = (note for name in devices for note in measurement.devices[name].notes)
+        result = Result(
+            trial=trial,
+            source=source.name,
+            metrics=_known(one.metrics.values),
+            kind=source.kind,
+            device=source.device,
+            label=source.label,
+            format=measurement.format,
+            group=subject.group,
+            age_years=subject.age_at(trial.started),
+            sex=subject.sex,
+            sensor_height_m=measurement.height_m,
+            body_weight_n=weight_n,
+            marks=marks,
+            whole_body=one.whole_body,
+            load_share=one.load_share,
+            lowest_load_share=one.lowest_load_share,
+            noise_inflation=one.noise_inflation,
+            problem=one.metrics.problem,
+            reasons=one.metrics.reasons,
+            preprocessing=one.preprocessing,
+            notes=list(dict.fromkeys(notes)),
+            findings=findings,
+            warnings=list(dict.fromkeys(_warnings(one, trial, findings))),
+            device_verdict=verdict_of(concern),
+        )
+        results.append(result)
     return results
 
 
-def _result(
-    measurement: Measurement, one: Measured, facts: dict[str, Any], findings: list[Finding]
-) -> Result:
-    source, problem = one.source, one.metrics.problem
-    devices = measurement.plates if source.device == NET else {source.device: None}
-    concern = [finding for finding in findings if finding.device in ("", source.device, *devices)]
-    notes = (note for name in devices for note in measurement.devices[name].notes)
-    warnings = [finding.text for finding in findings if not problem or problem not in finding.text]
-    if not one.whole_body and not problem:
+def _warnings(one: Measured, trial: StudyTrial, findings: Iterable[Finding]) -> Iterator[str]:
+    problem = one.metrics.problem
+    for finding in findings:
+        # The result's own ``problem`` says that already.
+        if not (problem and tells_of_no_metrics(finding, one.source.device)):
+            yield finding.text
+    if problem:
+        return
+    if not one.whole_body:
         share = f"{one.load_share:.0%}" if one.load_share is not None else "a part"
-        warnings.append(
-            f"The source {source.name} is the CoP under one foot, with {share} of the weight. "
+        yield (
+            f"The source {one.source.name} is the CoP under one foot, with {share} of the weight. "
             "The body's is the source net."
         )
-    if measurement.outcome == "lost_balance" and not problem:
-        warnings.append(
-            f"Balance was lost after {facts['held_s']:.1f} s. These metrics are of the chosen "
+    if trial.fell:
+        yield (
+            f"Balance was lost after {trial.held_s:.1f} s. These metrics are of the chosen "
             "stretch, not of a whole trial."
         )
-    return {
-        "file": str(measurement.path),
-        "source": source.name,
-        **facts,
-        "format": measurement.format,
-        "kind": source.kind,
-        "device": source.device,
-        "label": source.label,
-        "whole_body": one.whole_body,
-        "load_share": one.load_share,
-        "lowest_load_share": one.lowest_load_share,
-        "noise_inflation": one.noise_inflation,
-        "metrics": {name: None if math.isnan(v) else v for name, v in one.metrics.values.items()},
-        "problem": problem,
-        "reasons": one.metrics.reasons,
-        "preprocessing": one.preprocessing,
-        "notes": list(dict.fromkeys(notes)),
-        "findings": [
-            {"level": f.level, "text": f.text, "device": f.device, "code": f.code} for f in findings
-        ],
-        "warnings": list(dict.fromkeys(warnings)),
-        "verdict": verdict_of(findings),
-        "device_verdict": verdict_of(concern),
-    }
+
+
+def tells_of_no_metrics(finding: Finding, device: str) -> bool:
+    return finding.code is Code.NO_METRICS and finding.device == device
+
+
+def _known(values: dict[str, float]) -> dict[str, float | None]:
+    return {name: None if math.isnan(value) else value for name, value in values.items()}
+
+
+def _body_weight_n(measurement: Measurement) -> float | None:
+    """The median, so that a step or a fall at the end does not lower it."""
+    total = 0.0
+    for plate in measurement.plates.values():
+        if plate.fz_n is None:
+            return None
+        load_n = plate.fz_n[plate.trial]
+        load_n = load_n[:: max(1, len(load_n) // 2000)]
+        if not len(load_n := load_n[np.isfinite(load_n)]):
+            return None
+        total += float(np.median(load_n))
+    return total if total > 0 else None

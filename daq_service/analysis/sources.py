@@ -1,9 +1,10 @@
 """The sources of sway paths: their names in results, their order, and their names for people."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, TypeVar
 
+T = TypeVar("T")
 Kind = Literal["plate", "net", "imu", "accelerometer", "displacement"]
 
 NET = "net"
@@ -62,3 +63,10 @@ def in_order(names: Iterable[str]) -> list[str]:
     """Each name once: the usual sources, then the net CoP, then the others as they came."""
     first = (*SOURCES, NET)
     return sorted(dict.fromkeys(names), key=lambda n: first.index(n) if n in first else len(first))
+
+
+def own_paths(by_source: Mapping[str, T]) -> dict[str, T]:
+    """Each device's own path and the net CoP, without those that follow from them."""
+    return {
+        name: value for name, value in by_source.items() if describe_source(name).device == name
+    }

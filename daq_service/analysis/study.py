@@ -5,14 +5,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from daq_service.analysis.choosing.rows import settled
 from daq_service.analysis.choosing.selection import Selection, choose
 from daq_service.analysis.choosing.visits import Visits
-from daq_service.analysis.comparison import DEFAULT_METRICS, By, check_metrics, compare
-from daq_service.analysis.results import Result
+from daq_service.analysis.comparison import DEFAULT_METRICS, By, check_metrics, compare_chosen
+from daq_service.analysis.result import PlainResult, Result
 from daq_service.analysis.settings import Settings
 from daq_service.analysis.statistics.two_samples import Correction
 from daq_service.analysis.tables.folders import find_files
-from daq_service.analysis.tables.labels import label_by_pattern, label_from_table
+from daq_service.analysis.tables.labels import Labels, labels_of
 from daq_service.methods.metrics import CATALOGUE
 from daq_service.methods.metrics.sway import metric_names
 
@@ -39,7 +40,7 @@ class Study:
     def __post_init__(self) -> None:
         # A slip should show before a long batch, not after it.
         check_metrics(self.names)
-        self.label([])
+        self.labelled([])
 
     @property
     def names(self) -> list[str]:
@@ -58,29 +59,31 @@ class Study:
         extended = {*metric_names(True, extended=True)} - {*metric_names(True, extended=False)}
         return replace(settings, extended=True) if extended & set(self.metrics) else settings
 
-    def label(self, results: list[Result]) -> None:
-        if self.pattern:
-            label_by_pattern(results, self.pattern)
-        if self.labels:
-            label_from_table(results, self.labels)
+    def label(self, results: list[PlainResult]) -> None:
+        for result, labels in zip(results, self._labels([r["file"] for r in results]), strict=True):
+            warnings = [*result.get("warnings", ()), *labels.warnings]
+            result.update(labels.given(), warnings=warnings)
 
-    def choose(self, results: Sequence[Result]) -> Selection:
+    def labelled(self, results: Sequence[Result]) -> list[Result]:
+        """With this study's labels, and ``settled``."""
+        labels = self._labels([result.trial.file for result in results])
+        return settled(list(map(Labels.applied_to, labels, results)), self.include)
+
+    def choose(self, results: Sequence[Result | PlainResult]) -> Selection:
         """Those that count, of the sources, conditions, visits and groups that are named."""
-        names = self.sources, self.conditions, self.visits, self.groups
-        return choose(results, Visits(results), self.include, *names)
+        typed = self._settled(results)
+        return choose(typed, Visits(typed), self.sources, self.conditions, self.visits, self.groups)
 
-    def compare(self, results: list[Result], by: By = "condition") -> dict[str, Any]:
-        return compare(
-            results,
-            self.names,
-            baseline=self.baseline,
-            romberg=self.romberg,
-            correction=self.correction,
-            by=by,
-            sources=self.sources,
-            conditions=self.conditions,
-            visits=self.visits,
-            groups=self.groups,
-            pool_visits=self.pool_visits,
-            include=self.include,
-        )
+    def compare(
+        self, results: Sequence[Result | PlainResult], by: By = "condition"
+    ) -> dict[str, Any]:
+        typed = self._settled(results)
+        tests = self.baseline, self.romberg, self.correction, self.pool_visits
+        return compare_chosen(self.choose(typed), Visits(typed), self.names, by, *tests)
+
+    def _settled(self, results: Sequence[Result | PlainResult]) -> list[Result]:
+        typed = [one if isinstance(one, Result) else Result.from_dict(one) for one in results]
+        return settled(typed, self.include)
+
+    def _labels(self, files: Sequence[str]) -> list[Labels]:
+        return labels_of(files, self.pattern, self.labels)

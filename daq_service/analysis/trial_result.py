@@ -1,45 +1,55 @@
 """What the operator is told at the end of a trial: its metrics, and a verdict on its data."""
 
+import contextlib
 from pathlib import Path
 from typing import Any
 
-from daq_service.analysis.one_trial.verdict import quality_of
-from daq_service.analysis.one_trial.window import excerpt_for
-from daq_service.analysis.results import analyze_measurement, mark_among_neighbours
-from daq_service.analysis.settings import Settings
-from daq_service.errors import InputError
-from daq_service.storage.formats import ReadOptions
-from daq_service.storage.formats.recordings import read_recording
-from daq_service.storage.measurement import Measurement
-from daq_service.study.reading import corrected, read_corrected, study_facts
+import msgspec
+
+from daq_service.analysis.result import plain_trial
+from daq_service.analysis.results import Analysis, analyse, rivals_of
+from daq_service.storage.result_file import result_path, write_result
+from daq_service.study.results import VERSION, checksum, judgement_in
+from daq_service.study.trial import Judgement, Stamp, StudyTrial
+
+_SHARED = (
+    *("trial_id", "subject", "condition", "started", "duration_s", "visit", "outcome", "held_s"),
+    *("verdict", "counts"),
+)
 
 
 def trial_result(path: str | Path) -> dict[str, Any]:
     """The result of one of our recordings, as plain values that JSON and msgpack can hold."""
-    measurement = _read(Path(path))
-    results = analyze_measurement(measurement)
-    mark_among_neighbours(results)
-    facts, quality = (
-        results[0] if results else study_facts(measurement),
-        quality_of(measurement, results),
-    )
-    shared = ("subject", "condition", "started", "duration_s", "visit", "outcome", "held_s")
+    rivals = rivals_of([Path(path)], stored=True)
+    analysis, judgement = _stamped(rivals.trial(Path(path)))
+    analysis.decide(rivals)
+    trial = plain_trial(analysis.trial)
+    said = {"verdict": judgement.verdict, "findings": list(judgement.findings)}
     return {
         "file": str(path),
-        **{key: facts[key] for key in shared},
-        "verdict": quality["verdict"],
-        "counts": facts.get("counts", False),
-        "results": results,
-        "quality": quality,
+        **{key: trial[key] for key in _SHARED},
+        "results": [result.as_dict() for result in analysis.results],
+        "quality": said | msgspec.structs.asdict(analysis.quality),
+        "stamp": msgspec.json.decode(msgspec.json.encode(judgement.stamp)),
     }
 
 
-def _read(path: Path) -> Measurement:
-    options = ReadOptions(excerpt=excerpt_for(Settings()))
-    try:
-        return read_corrected(path, options)
-    except InputError:
-        # A trial in which no device gave a sample has a verdict too.
-        if (found := read_recording(path, options)).devices:
-            raise
-        return corrected(found)
+def renewed(trial: StudyTrial) -> Judgement | None:
+    """Judge a trial as it now stands, and replace a stored result that an amendment outdated."""
+    path = Path(trial.file)
+    if trial.judgement or not (trial.amendments and result_path(path).exists()):
+        return _stamped(trial)[1]
+    result = trial_result(path)
+    # In a folder that cannot be written, the stamp shows that the old one no longer holds.
+    with contextlib.suppress(OSError):
+        write_result(path, result)
+    return judgement_in(result)
+
+
+def _stamped(trial: StudyTrial) -> tuple[Analysis, Judgement]:
+    """The checksum comes first, so that a file which changes meanwhile is judged again."""
+    unread = trial.unreadable and trial.duration_s is None
+    stamp = None if unread else Stamp(VERSION, checksum(Path(trial.file)), trial.inputs)
+    analysis = analyse(trial, may_be_empty=True)
+    assert analysis.trial.judgement
+    return analysis, msgspec.structs.replace(analysis.trial.judgement, stamp=stamp)

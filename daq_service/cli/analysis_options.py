@@ -1,7 +1,6 @@
 """What `daq analyze`, `compare` and `report` share: their options, and running a batch."""
 
 import functools
-import sys
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,12 +8,14 @@ from typing import Any, TextIO
 
 import click
 
-from daq_service.analysis.batch import Outcome, analyze_files, default_jobs
+from daq_service.analysis.batch import Analysed, analyse_each, default_jobs
 from daq_service.analysis.settings import PRESETS, Lowpass, Settings
 from daq_service.cli.common import warn
+from daq_service.cli.study_folder import progress
 from daq_service.errors import InputError
 from daq_service.storage.formats import ReadOptions
 from daq_service.storage.spreadsheet import SPREADSHEET_ENCODING
+from daq_service.study.identity import require_drive
 
 _OPTIONS = (
     click.option(
@@ -75,37 +76,28 @@ def run_batch(
     jobs: int | None,
     bar: bool,
     include: Collection[str] = (),
-) -> Iterator[Outcome]:
+) -> Iterator[Analysed]:
     """The outcomes in order. If ``bar``, a terminal shows the progress on standard error."""
     with progress(len(files), bar) as advance:
-        for outcome in analyze_files(
+        for outcome in analyse_each(
             files, settings, options, jobs or default_jobs(len(files)), include
         ):
             yield outcome
             advance(1)
 
 
-@contextmanager
-def progress(files: int, shown: bool = True) -> Iterator[Callable[[int], None]]:
-    hidden = not (shown and files > 1 and sys.stderr.isatty())
-    with click.progressbar(
-        length=files, label="Analysing", show_pos=True, file=sys.stderr, hidden=hidden
-    ) as bar:
-        yield bar.update
-
-
-def report_trouble(outcome: Outcome) -> bool:
+def report_trouble(outcome: Analysed) -> bool:
     """Print what is wrong with a file, and return whether it gave any metrics."""
     if outcome.error:
         click.echo(f"Error: {outcome.error}", err=True)
-    for warning in dict.fromkeys(w for result in outcome.results for w in result["warnings"]):
+    for warning in dict.fromkeys(w for result in outcome.results for w in result.warnings):
         warn(f"{outcome.path}: {warning}")
     # A loss of balance is a result, and no fault of the file.
-    fell = any(result["outcome"] == "lost_balance" for result in outcome.results)
-    useful = fell or any(not result["problem"] for result in outcome.results)
+    fell = any(result.trial.fell for result in outcome.results)
+    useful = fell or any(not result.problem for result in outcome.results)
     for result in outcome.results:
-        if result["problem"] and not fell:
-            message = f"{outcome.path}: no {result['source']} metrics. {result['problem']}"
+        if result.problem and not fell:
+            message = f"{outcome.path}: no {result.source} metrics. {result.problem}"
             click.echo(f"{'Warning' if useful else 'Error'}: {message}", err=True)
     return useful
 
@@ -121,6 +113,7 @@ def create_table(path: Path) -> Iterator[TextIO]:
     if path.suffix.lower() not in (".csv", ".txt", ""):
         raise InputError(f"{path}: --out writes CSV. Name it .csv; --json prints JSON.")
     refuse_existing(path)
+    require_drive(path)
     file = path.open("x", encoding=SPREADSHEET_ENCODING, errors="replace", newline="")
     try:
         with file:

@@ -9,7 +9,7 @@ from pathlib import Path
 import click
 
 from daq_service.analysis.batch import find_files
-from daq_service.analysis.results import Result
+from daq_service.analysis.result import Result
 from daq_service.analysis.settings import Settings
 from daq_service.analysis.tables.table import ResultTable
 from daq_service.cli.analysis_options import (
@@ -63,16 +63,15 @@ def analyze_command(
         bar = not (sys.stdout.isatty() and (as_text or as_csv or as_json))
         for outcome in run_batch(files, settings, read_options, jobs, bar, include):
             failed += not report_trouble(outcome)
-            if why := next((result["why_not"] for result in outcome.results), ""):
+            if why := next((result.trial.decision.why for result in outcome.results), ""):
                 warn(f"{outcome.path}: {why} Its sway does not count in a study's statistics.")
             for table in tables:
-                if outcome.error:
-                    table.add_error(outcome.path, outcome.error)
-                for result in outcome.results:
-                    table.add(result)
+                table.add(outcome.path, outcome.results, outcome.error)
             for result in outcome.results:
                 if as_json:
-                    item = textwrap.indent(json.dumps(result, indent=2, allow_nan=False), "  ")
+                    item = textwrap.indent(
+                        json.dumps(result.as_dict(), indent=2, allow_nan=False), "  "
+                    )
                     click.echo(f"{',' if printed else '['}\n{item}", nl=False)
                 elif as_text:
                     click.echo(_row(result) if len(files) > 1 else _page(result))
@@ -94,26 +93,28 @@ def _cell(value: float | None, width: int) -> str:
 
 
 def _row(result: Result) -> str:
-    cells = "  ".join(_cell(result["metrics"][name], len(name)) for name in _HEADLINE)
-    return f"{result['source']:<13}  {cells}  {result['file']}"
+    cells = "  ".join(_cell(result.metrics[name], len(name)) for name in _HEADLINE)
+    return f"{result.source:<13}  {cells}  {result.trial.file}"
 
 
 def _page(result: Result) -> str:
     """Every metric of one result, with its axes side by side."""
-    about = [result[key] for key in ("source", "subject", "condition", "format") if result[key]]
-    lines = [f"{result['file']}: {', '.join(about)}"]
-    lines.append(f"  The path is the {result['label']}. Data quality: {result['verdict']}.")
-    lines += [f"  {note}" for note in (result["preprocessing"]["summary"], *result["notes"])]
-    if result["problem"]:
-        return "\n".join([*lines, f"  {result['problem']}", ""])
+    about = filter(
+        None, (result.source, result.trial.subject, result.trial.condition, result.format)
+    )
+    lines = [f"{result.trial.file}: {', '.join(about)}"]
+    lines.append(f"  The path is the {result.label}. Data quality: {result.trial.verdict}.")
+    lines += [f"  {note}" for note in (result.preprocessing["summary"], *result.notes)]
+    if result.problem:
+        return "\n".join([*lines, f"  {result.problem}", ""])
     axes = ("planar", "ap", "ml", "rd")
     rows: dict[str, dict[str, str]] = {}
-    for name, value in result["metrics"].items():
+    for name, value in result.metrics.items():
         metric = CATALOGUE[name]
         label = name if metric.axis == "planar" else name.replace(f"_{metric.axis}", "", 1)
         rows.setdefault(label, {})[metric.axis] = _cell(value, 12)
     lines.append(f"\n  {'':<34}{'planar':>12}{'AP':>12}{'ML':>12}{'radius':>12}")
     for label, cells in rows.items():
         lines.append(f"  {label:<34}{''.join(cells.get(a, ' ' * 12) for a in axes)}".rstrip())
-    lines += [f"  - {reason}" for reason in dict.fromkeys(result["reasons"].values())]
+    lines += [f"  - {reason}" for reason in dict.fromkeys(result.reasons.values())]
     return "\n".join([*lines, ""])

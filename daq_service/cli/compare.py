@@ -53,10 +53,7 @@ def compare_command(
             write_tests(file, found)
     warnings = [f"{text} {found['remedies'].get(text, '')}".rstrip() for text in found["warnings"]]
     # Those on the whole comparison are always shown, and those on single files up to a point.
-    files = tuple({f"{result['file']}: " for result in results})
-    hidden = (
-        [] if full or as_json else [w for w in warnings if w.startswith(files)][_MOST_WARNINGS:]
-    )
+    hidden = [] if full or as_json else found["warnings_on_files"][_MOST_WARNINGS:]
     for warning in (warning for warning in warnings if warning not in hidden):
         warn(warning)
     if hidden:

@@ -10,7 +10,8 @@ from typing import Any
 from daq_service.analysis.comparison import HEADLINE
 from daq_service.analysis.statistics.contrasts import SHOWN_TESTS
 from daq_service.cli.study_folder import columns
-from daq_service.study.counting import file_name
+from daq_service.study.score import score_name
+from daq_service.study.trial import file_name
 
 Found = dict[str, Any]
 Row = dict[str, Any]
@@ -36,7 +37,12 @@ def summary(found: Found, sources: Sequence[str], metrics: Sequence[str]) -> Ite
     tested = any(row["ci95"] for row in found["comparisons"])
     yield from textwrap.wrap(said if tested else "--full shows every source and metric.", _WIDTH)
     # The rank tests are not shown.
-    notes = (note for row in found["comparisons"] for note in row["notes"] if "rank" not in note)
+    notes = (
+        note
+        for row in found["comparisons"]
+        for note in row["notes"]
+        if note not in row["notes_on_rank_test"]
+    )
     for note in list(dict.fromkeys(notes))[:2]:
         yield from textwrap.wrap(note, _WIDTH)
     left_out = [
@@ -154,13 +160,15 @@ def _times(found: Found) -> Iterator[str]:
             f"Time held, {_name(found, row)}: {row['mean']:.1f} s; "
             f"{len(row['lost_balance'])} of {row['subjects']} lost balance."
         )
-    if totals := [row for row in found["scores"] if row["total_s"] is not None]:
+    scored = [row for row in found["scores"] if row["total_s"] is not None]
+    for protocol in dict.fromkeys(row["protocol"] for row in scored):
+        totals = [row for row in scored if row["protocol"] == protocol]
         visits = Counter(row["subject"] for row in totals)
         again = {row["visit"]: f" ({row['visit']})" for row in totals if max(visits.values()) > 1}
         each = [f"{r['subject']}{again.get(r['visit'], '')} {r['total_s']:.1f}" for r in totals]
         low, high = (pick(row["total_s"] for row in totals) for pick in (min, max))
         shown = ", ".join(each) if len(each) <= 4 else f"from {low:.1f} to {high:.1f}"
-        yield f"mCTSIB score in s: {shown}."
+        yield f"{score_name(protocol)} in s: {shown}."
 
 
 def _left_out(found: Found, brief: bool = False) -> Iterator[str]:

@@ -4,14 +4,12 @@ import sys
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
 
-from daq_service.analysis.batch import find_files
-from daq_service.analysis.results import judge_file
+from daq_service.analysis.batch import find_files, left_out
 from daq_service.cli.common import echo_json, json_option, warn
 from daq_service.cli.reading import reading_options
 from daq_service.cli.study_folder import include_option
@@ -22,7 +20,6 @@ from daq_service.storage.exports.samples import OUTLINE
 from daq_service.storage.file_names import numbered
 from daq_service.storage.formats import ReadOptions
 from daq_service.storage.measurement import Measurement
-from daq_service.study.neighbours import left_out
 from daq_service.study.reading import read_corrected
 
 Export = Callable[[Measurement], list[Path]]
@@ -87,9 +84,7 @@ def _that_count(
     paths: list[Path], named: set[Path], include: Collection[str], options: ReadOptions
 ) -> list[Path]:
     """Another program would count every trial that it is given."""
-    # Files that were named are exported whatever their verdict, and need no analysis.
-    judge = None if named.issuperset(paths) else partial(judge_file, options=options)
-    reasons = left_out(paths, judge, include)
+    reasons = left_out(paths, named, include, options)
     for path, reason in reasons.items():
         if path in named:
             warn(f"{path}: {reason} It is exported, since it was named.")
@@ -109,7 +104,7 @@ def _export_one(path: Path, options: ReadOptions, export: Export) -> dict[str, A
         "error": None,
     }
     try:
-        measurement = read_corrected(path, replace(options, excerpt=OUTLINE))
+        measurement, _ = read_corrected(path, replace(options, excerpt=OUTLINE))
         result["written"] = [str(written) for written in export(measurement)]
         result["notes"], result["warnings"] = measurement.notes, measurement.warnings
     except DaqError as error:

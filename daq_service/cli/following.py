@@ -28,7 +28,7 @@ def follow(client: "Client", event: Fields, to_the_file: bool = True) -> Fields 
 
     Without ``to_the_file``, None as soon as the trial is over and waits for the disk.
     """
-    trial = _Followed(client, event.get("file"), event["kind"] == "trial_started")
+    trial = _Followed(client, event["trial_id"], event["file"], event["kind"] == "trial_started")
     heard, ticking = time.perf_counter(), sys.stderr.isatty()
     with keyboard() as pressed:
         while True:
@@ -58,8 +58,10 @@ def follow(client: "Client", event: Fields, to_the_file: bool = True) -> Fields 
 @dataclass
 class _Followed:
     client: "Client"
-    file: str | None
+    trial_id: str | None
     """None while it is armed."""
+    file: str | None
+    """It changes if another file takes the name."""
     running: bool
     stepped_off: bool = False
 
@@ -79,13 +81,14 @@ class _Followed:
             how = LOST_BALANCE_KEY if at_hand() else "`daq trial stop --lost-balance` does that."
             click.echo(how, err=True)
             sound("alarm")
-        if self.file is None and kind == "trial_disarmed":
+        if self.trial_id is None and kind == "trial_disarmed":
             raise DaqError("The trial was disarmed before its trigger came.")
-        if self.file is None and kind == "trial_started":
-            self.file, self.running = event["file"], True
+        if self.trial_id is None and kind == "trial_started":
+            self.trial_id, self.running = event["trial_id"], True
             sound("start")
-        if self.file is None or event.get("file") != self.file:
+        if self.trial_id is None or event.get("trial_id") != self.trial_id or "file" not in event:
             return ""
+        self.file = event["file"]
         if kind == "warning":
             raise DaqError(printable(event["message"]))
         if kind in ("trial_ended", "trial_waiting") and self.running:

@@ -13,13 +13,14 @@ from daq_service.cli.remote import naming_options
 from daq_service.cli.trial import armed_option, visit_option
 from daq_service.client import Client
 from daq_service.config import load_config
-from daq_service.daemon.trials.protocols.definition import (
+from daq_service.study.plain_files import one_spelling
+from daq_service.study.protocol import Progress, new_run
+from daq_service.study.protocol_definition import (
     Protocol,
     Timing,
     describe_protocols,
     find_protocol,
     load_protocol,
-    plan,
 )
 from daq_service.wire.format import Fields
 
@@ -104,8 +105,8 @@ def show(
     as_json: bool,
 ) -> None:
     """The trials in their order."""
-    timed = _timing(durations).applied_to(_load(protocol, config_path))
-    steps = msgspec.to_builtins(plan(timed, subject, seed))
+    run = new_run(_load(protocol, config_path), _timing(durations), one_spelling(subject), "", seed)
+    steps = [step.as_dict() for step in Progress(run, []).steps]
     if as_json:
         echo_json(steps)
         return

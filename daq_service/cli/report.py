@@ -6,17 +6,18 @@ from pathlib import Path
 
 import click
 
-from daq_service.analysis.batch import Outcome, default_jobs
+from daq_service.analysis.batch import Analysed, Outcome, default_jobs
 from daq_service.analysis.report import render_report
+from daq_service.analysis.result import Result
 from daq_service.analysis.settings import Settings
 from daq_service.analysis.study import Study
 from daq_service.cli.analysis_options import (
     analysis_options,
-    progress,
     report_trouble,
 )
 from daq_service.cli.common import echo_json, json_option, warn
 from daq_service.cli.reading import reading_options
+from daq_service.cli.study_folder import progress
 from daq_service.cli.study_options import report_options
 from daq_service.errors import InputError
 from daq_service.storage.exports.new_files import new_files
@@ -53,7 +54,8 @@ def report_command(
     target, files, failed = _target(out, paths), study.files(paths, warn), []
 
     def on_file(outcome: Outcome) -> None:
-        if not report_trouble(outcome):
+        results = [*map(Result.from_dict, outcome.results)]
+        if not report_trouble(Analysed(outcome.path, results, outcome.error)):
             failed.append(str(outcome.path))
         advance(1)
 

@@ -1,19 +1,24 @@
 """What the commands that look after a study's folder share. It loads nothing heavy."""
 
-from collections.abc import Sequence
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 import click
 
 from daq_service.cli.common import warn
 from daq_service.errors import InputError
-from daq_service.study.counting import KINDS
+from daq_service.study.plain_files import one_spelling
+from daq_service.study.snapshot import Snapshot
+from daq_service.study.subjects import near_misses
+from daq_service.study.trial import INCLUDABLE
 
 include_option = click.option(
     "--include",
     multiple=True,
-    type=click.Choice([*KINDS, "all"], case_sensitive=False),
-    callback=lambda context, option, kinds: KINDS if "all" in kinds else kinds,
+    type=click.Choice([*map(str, INCLUDABLE), "all"], case_sensitive=False),
+    callback=lambda context, option, kinds: INCLUDABLE if "all" in kinds else kinds,
     help="Count these trials too. Repeatable.",
 )
 
@@ -29,16 +34,10 @@ def study_folder(folder: Path | None, config_path: Path | None, existing: bool =
     return folder
 
 
-def warn_of_near_miss(folder: Path, code: str, trial: Path | None = None) -> None:
-    """The code under which ``trial`` was recorded is the slip that is being mended."""
-    from daq_service.storage.file_names import safe_name
-    from daq_service.study.subjects import near_misses
-    from daq_service.study.trial_list import TrialList
-
-    if trial and f"_{trial.absolute().parent.name}_" not in trial.name:
-        return
-    known = [subject.code for subject in TrialList(folder).subjects()]
-    alike = [c for c in near_misses(code, known) if not trial or safe_name(c) != trial.parent.name]
+def warn_of_near_miss(snapshot: Snapshot, code: str, slip: str = "") -> None:
+    """``slip`` is the code that is being mended."""
+    code, known = one_spelling(code), [subject.code for subject in snapshot.subjects]
+    alike = [other for other in near_misses(code, known) if other != slip]
     if alike:
         warn(f"{code} is a new subject, and looks like {' and '.join(alike)}. Check the code.")
 
@@ -52,3 +51,12 @@ def columns(rows: Sequence[Sequence[str]]) -> list[str]:
 
 def _printable(text: str) -> str:
     return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
+
+
+@contextmanager
+def progress(files: int, shown: bool = True) -> Iterator[Callable[[int], None]]:
+    hidden = not (shown and files > 1 and sys.stderr.isatty())
+    with click.progressbar(
+        length=files, label="Analysing", show_pos=True, file=sys.stderr, hidden=hidden
+    ) as bar:
+        yield bar.update

@@ -8,7 +8,7 @@ from typing import Any, get_args
 
 import click
 
-from daq_service.analysis.results import Result
+from daq_service.analysis.result import Result
 from daq_service.analysis.settings import Settings
 from daq_service.analysis.statistics.two_samples import Correction
 from daq_service.analysis.study import Study
@@ -99,8 +99,7 @@ def gather_results(
         if outcome.error:
             errors.append({"file": str(outcome.path), "source": "", "reason": outcome.error})
             click.echo(f"Error: {outcome.error}", err=True)
-    study.label(results)
-    return results, errors
+    return study.labelled(results), errors
 
 
 def _as_study(command: Command, options: Sequence[Callable[[Command], Command]]) -> Command:

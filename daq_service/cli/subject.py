@@ -9,8 +9,9 @@ import msgspec
 
 from daq_service.cli.common import config_option, echo_json, json_option, warn
 from daq_service.cli.study_folder import columns, study_folder, warn_of_near_miss
-from daq_service.study.subjects import Subject, list_subjects, near_misses, set_subject
-from daq_service.study.trial_list import TrialList
+from daq_service.study.index import StudyIndex
+from daq_service.study.subjects import Subject, near_misses, set_subject
+from daq_service.study.trial import in_taken_order
 
 _FIELDS = {
     "birth-year": "birth_year",
@@ -51,12 +52,13 @@ def set_command(
 ) -> None:
     """Make the subject CODE, or change what is known of them."""
     folder = study_folder(folder, config_path, existing=False)
-    warn_of_near_miss(folder, code.strip())
+    snapshot = StudyIndex(folder).snapshot()
+    warn_of_near_miss(snapshot, code)
     changes = {_FIELDS[name]: None for name in forget}
     changes |= {key: value for key, value in given.items() if value is not None}
     subject = set_subject(folder, code, **changes)
     if given["height_m"]:
-        trials = (t for t in TrialList(folder).trials() if t.subject == subject.code)
+        trials = snapshot.of_subject(subject.code)
         if any(trial.height_m != subject.height_m for trial in trials):
             warn(
                 "Earlier trials keep their sensor height. `daq trial amend --height` corrects one."
@@ -78,9 +80,9 @@ def list_command(
     """The subjects, with their visits and how many trials they have."""
     given = where or folder
     folder = study_folder(given, config_path, existing=given is not None)
-    trials = TrialList(folder).trials()[::-1]
+    snapshot = StudyIndex(folder).snapshot()
+    trials, subjects = in_taken_order(snapshot.trials()), snapshot.subjects
     counts = Counter(trial.subject for trial in trials)
-    subjects = list_subjects(folder, counts)
     visits: dict[str, dict[str, None]] = {subject.code: {} for subject in subjects}
     for trial in trials:
         visits.get(trial.subject, {})[trial.visit] = None

@@ -1,21 +1,26 @@
 """`daq trial list` and `daq trial amend`, which work on the files and need no daemon."""
 
-import sys
-from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
+import msgspec
 
+from daq_service.analysis.renewal import judged_trials, renew_stored
+from daq_service.analysis.result import plain_trial
 from daq_service.cli.common import config_option, echo_json, json_option, warn
-from daq_service.cli.study_folder import columns, include_option, study_folder, warn_of_near_miss
-from daq_service.errors import DaqError, InputError
-
-if TYPE_CHECKING:
-    from daq_service.study.entries import Entry
-    from daq_service.study.trial_list import TrialList
-
-_INTERNAL = ("at", "amended", "judged_with", "stale", "place", "why")
+from daq_service.cli.study_folder import (
+    columns,
+    include_option,
+    progress,
+    study_folder,
+    warn_of_near_miss,
+)
+from daq_service.errors import InputError
+from daq_service.study.amendments import amend, readable_trial, undo
+from daq_service.study.identity import absolute
+from daq_service.study.index import snapshot_around
+from daq_service.study.trial import StudyTrial
 
 
 @click.command("list")
@@ -32,71 +37,54 @@ def list_command(
     as_json: bool,
 ) -> None:
     """The trials in FOLDER, by default the recordings folder, and which of them count."""
-    from daq_service.study.trial_list import TrialList
-
-    study = TrialList(study_folder(folder, config_path))
-    entries = study.trials(search, include)
-    if any(entry.stale for entry in entries):
-        # A trial's rivals are its own subject's.
-        subjects = {entry.subject for entry in entries}
-        study.update(
-            _judged(study, [e for e in study.trials() if e.stale and e.subject in subjects])
-        )
-        entries = study.trials(search, include)
-    entries.reverse()
+    folder = study_folder(folder, config_path)
+    trials = judged_trials(folder, search, include, progress)
+    top = str(absolute(folder))
+    names = [trial.name_below(top) for trial in trials]
     if as_json:
-        echo_json([_plain(study.folder, entry) for entry in entries])
+        echo_json(list(map(_plain, trials, (str(folder / name) for name in names))))
         return
     head = ("started", "subject", "visit", "condition", "time", "data", "counts", "file")
-    head_line, *lines = columns([head, *map(_row, entries)])
-    shown = [head_line] if entries else []
-    for entry, line in zip(entries, lines, strict=True):
-        shown += [line, *columns([["   ", entry.why]] if entry.why else [])]
-    counted = sum(entry.counts for entry in entries)
-    total = "1 trial" if len(entries) == 1 else f"{len(entries)} trials"
-    click.echo("\n".join([*shown, f"{total} in {study.folder}; counting: {counted}."]))
+    head_line, *lines = columns([head, *map(_row, trials, names)])
+    shown = [head_line] if trials else []
+    for trial, line in zip(trials, lines, strict=True):
+        shown.append(line)
+        if trial.decision.why:
+            shown += columns([["   ", trial.decision.why]])
+    counted = sum(trial.decision.counts for trial in trials)
+    total = "1 trial" if len(trials) == 1 else f"{len(trials)} trials"
+    click.echo("\n".join([*shown, f"{total} in {folder}; counting: {counted}."]))
 
 
-def _judged(study: "TrialList", stale: list["Entry"]) -> Iterator[tuple["Entry", dict[str, Any]]]:
-    """Whether a trial counts depends on its verdict, so a missing or outdated one is made up."""
-    from daq_service.analysis.batch import attempt, default_jobs
-    from daq_service.analysis.trial_result import trial_result
-
-    files = [study.folder / entry.file for entry in stale]
-    found = attempt(trial_result, files, default_jobs(len(files)))
-    hidden = len(files) < 10 or not sys.stderr.isatty()
-    with click.progressbar(stale, label="Judging", file=sys.stderr, hidden=hidden) as bar:
-        for entry, (_, result, error) in zip(bar, found, strict=True):
-            yield (
-                entry,
-                result or {"results": [], "quality": {"verdict": "bad", "findings": [error]}},
-            )
-
-
-def _plain(folder: Path, entry: "Entry") -> dict[str, Any]:
-    import msgspec
-
-    fields = msgspec.structs.asdict(entry)
-    shown = {key: value for key, value in fields.items() if key not in _INTERNAL}
-    amendments = msgspec.to_builtins(entry.amendments)
-    return shown | {
-        "file": str(folder / entry.file),
-        "why_not": entry.why,
-        "amendments": amendments,
+def _plain(trial: StudyTrial, file: str) -> dict[str, Any]:
+    return {
+        "file": file,
+        **plain_trial(trial),
+        "why_not": trial.decision.why,
+        "kind": trial.decision.fault.value,
+        "unreadable": trial.unreadable,
+        "notes": trial.notes,
+        "height_m": trial.height_m,
+        "height_from": trial.height_from.value,
+        "feedback": trial.had_feedback,
+        "amendments": msgspec.to_builtins(trial.amendments),
+        "findings": trial.finding_texts,
+        "metrics": trial.judgement.metrics if trial.judgement else {},
     }
 
 
-def _row(entry: "Entry") -> list[str]:
-    length_s = entry.duration_s if entry.held_s is None else entry.held_s
+def _row(trial: StudyTrial, file: str) -> list[str]:
+    length_s = trial.duration_s if trial.held_s is None else trial.held_s
+    counts = "time only" if trial.decision.time_counts else "no"
     return [
-        entry.started[:16].replace("T", " "),
-        entry.subject,
-        entry.visit,
-        entry.condition,
+        trial.started[:16].replace("T", " "),
+        trial.subject,
+        trial.visit,
+        trial.condition,
         "" if length_s is None else f"{length_s:.1f} s",
-        entry.verdict,
-        "yes" if entry.counts else "time only" if entry.time_counts else "no",
-        entry.file,
+        trial.verdict,
+        "yes" if trial.decision.counts else counts,
+        file,
     ]
 
 
@@ -137,38 +125,39 @@ def amend_command(
     as_json: bool,
     **changes: Any,
 ) -> None:
-    """Correct trials for good. With no option, show their amendments.
+    """Correct trials. With no option, show their amendments.
 
     The recording is never changed: the amendments lie in a file beside it.
     """
-    import msgspec
-
-    from daq_service.study.amendments import amend, read_amendments, undo
-
     wanted = any(v is not None and v is not False for k, v in changes.items() if k != "reason")
     if undone is not None and wanted:
         raise click.UsageError("Give --undo by itself, and then amend the trial again.")
     # A slip in the third name should not leave the first two amended.
     paths = list(dict.fromkeys(_located(file, config_path) for file in files))
     if changes["subject"]:
-        warn_of_near_miss(paths[0].absolute().parent.parent, changes["subject"], paths[0])
+        snapshot, mended = snapshot_around(paths), readable_trial(paths[0])
+        warn_of_near_miss(snapshot, changes["subject"], mended.subject)
     logs = []
     for path in paths:
-        if undone is not None or wanted or changes["reason"]:
-            done = amend(path, **changes) if undone is None else undo(path, undone or None)
-            if done.changes.height_m or done.changes.subject or done.changes.lost_balance_s:
-                _renew_result(path)
-        log = read_amendments(path)
-        logs.append({"file": str(path), "amendments": msgspec.to_builtins(log)})
+        if undone is not None:
+            undo(path, undone or None)
+        elif wanted or changes["reason"]:
+            amend(path, **changes)
+        trial = readable_trial(path)
+        if (undone is not None or wanted) and (error := renew_stored(trial)):
+            warn(f"The amendment stands, but the stored result could not be renewed: {error}")
+        for doubt in trial.doubts:
+            warn(f"{path}: {doubt.text}")
+        logs.append({"file": str(path), "amendments": msgspec.to_builtins(trial.amendments)})
         rows = [
             [
-                f"  {number}.",
+                f"  {one.number}.",
                 one.time[:16].replace("T", " "),
                 one.changes.in_words()
                 + (f" ({one.reason})" if one.reason else "")
                 + (" [undone]" if one.undone else ""),
             ]
-            for number, one in enumerate(log, 1)
+            for one in trial.amendments
         ]
         if not as_json:
             click.echo("\n".join([f"{path}:", *(columns(rows) or ["  No amendments."])]))
@@ -183,15 +172,3 @@ def _located(file: Path, config_path: Path | None) -> Path:
     if not file.exists() and (below := study_folder(None, config_path, False) / file).is_file():
         return below
     raise InputError(f"{file}: is no file. Give a trial's recording; `daq trial list` names them.")
-
-
-def _renew_result(path: Path) -> None:
-    from daq_service.storage.result_file import read_result, write_result
-
-    if read_result(path) is not None:
-        from daq_service.analysis.trial_result import trial_result
-
-        try:
-            write_result(path, trial_result(path))
-        except (DaqError, OSError) as error:
-            warn(f"The amendment stands, but the stored result could not be renewed: {error}")

@@ -1,39 +1,43 @@
-"""A finished protocol's conditions side by side, in the terminal."""
+"""A finished protocol's visit in the terminal."""
 
 from collections.abc import Iterator
 from pathlib import Path
 
+import msgspec
+
 from daq_service.cli.describe import printable, table
-from daq_service.storage.result_file import read_result
+from daq_service.study.visit import Task, VisitSummary
 from daq_service.wire.format import Fields
 
 _METRICS = {"mean_velocity_mm_s": "velocity mm/s", "ellipse_area_mm2": "ellipse mm²"}
 
 
-def summary_lines(protocol: Fields) -> Iterator[str]:
-    """From the protocol's status. On another PC than the daemon's, there are only the times."""
-    taken = [step for step in protocol["steps"] if step["state"] in ("waiting", "done")]
-    if not taken:
+def summary_lines(closed: Fields) -> Iterator[str]:
+    """From the answer to `protocol_stop`."""
+    summary = msgspec.convert(closed["summary"], VisitSummary)
+    files = [step["file"] for step in closed["steps"] if step["file"]]
+    if not files:
         return
-    order = [step["condition"] for step in taken]
-    taken.sort(key=lambda step: order.index(step["condition"]))
-    yield from table(["held s", *_METRICS.values()], list(map(_row, taken)))
-    if (score := protocol["score"]) and score["total_s"] is not None:
-        yield f"Score: {score['total_s']:.1f} of {score['most_s']:g} s"
-    folder = Path(taken[0]["file"]).parent
-    yield printable(f'For the report: daq report "{folder}" --visit "{protocol["visit"]}"')
+    yield from table(["held s", *_METRICS.values()], list(map(_row, summary.tasks)))
+    for score in summary.scores:
+        if score.protocol == closed["name"] and score.total_s is None:
+            yield printable(f"There is no score. {score.missing}")
+        elif score.protocol == closed["name"]:
+            yield f"Score: {score.total_s:.1f} of {score.most_s:g} s"
+    folder = Path(files[0]).parent
+    yield printable(f'For the report: daq report "{folder}" --visit "{closed["visit"]}"')
     yield printable(f'For all metrics: daq analyze "{folder}" --out table.csv')
 
 
-def _row(step: Fields) -> tuple[str, list[float | None]]:
-    label, values = step["condition"], [step["held_s"]]
-    # The sway of a shorter time is no match for the others'.
-    if step["outcome"] == "lost_balance":
-        return f"{label} (lost balance)", values
-    if not (result := read_result(Path(step["file"]))):
-        return label, values
-    verdict, paths = result["quality"]["verdict"], result["results"]
-    if paths and verdict != "bad":
-        whole_body = next((path for path in paths if path["source"] == "net"), paths[0])
-        values += [whole_body["metrics"].get(name) for name in _METRICS]
-    return label if verdict == "good" else f"{label} (data: {verdict})", values
+def _row(task: Task) -> tuple[str, list[float | None]]:
+    label, values = task.label, [task.held.mean_s if task.held else None]
+    if task.held and task.held.falls:
+        label += f" (lost balance in {task.held.falls} of {task.held.attempts})"
+    for verdict in ("bad", "check"):
+        if verdict in task.verdicts:
+            label += f" (data: {verdict})"
+            break
+    if task.means:
+        whole_body = task.means.get("net") or next(iter(task.means.values()))
+        values += map(whole_body.get, _METRICS)
+    return label, values

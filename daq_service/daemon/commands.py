@@ -8,12 +8,12 @@ from daq_service.config import config_to_dict
 from daq_service.daemon.network import requests
 from daq_service.daemon.rig.live_rig import LiveRig
 from daq_service.daemon.trials.disk.folder import Folder
-from daq_service.daemon.trials.protocols.definition import describe_protocols
-from daq_service.daemon.trials.protocols.guide import Guide
+from daq_service.daemon.trials.guide import Guide
 from daq_service.daemon.trials.runner import STOPPING, Order, Trials
 from daq_service.daemon.waiting import Task, Tasks
 from daq_service.errors import RefusedError
 from daq_service.storage.recording import Trial
+from daq_service.study.protocol_definition import describe_protocols
 from daq_service.wire.format import Fields
 from drivers.errors import SetupError
 from drivers.simulated.scene import Scene
@@ -94,22 +94,21 @@ class Commands:
         return guide.stop()
 
     def _start(self, request: requests.TrialStart) -> Task[Fields]:
-        feedback = request.feedback or requests.Feedback()
+        feedback, preconditions = request.feedback, self._trials.preconditions
         trial = Trial(
             request.subject,
             request.condition,
             request.notes,
             request.duration_s,
             request.height_m,
-            redo_of=request.redo_of,
             visit=request.visit or "",
-            feedback=feedback.recorded(feedback.shown),
+            feedback=feedback.recorded(feedback.shown) if feedback else None,
             needs_tare=request.needs_tare,
         )
-        if trial.redo_of:
-            yield from self._trials.preconditions.check_redo(trial)
+        if request.redo_of:
+            trial = yield from preconditions.as_redo(trial, request.redo_of)
         order = Order(trial, surface=request.condition if request.needs_tare else None)
-        similar = yield from self._trials.preconditions.near_misses(trial.subject)
+        similar = yield from preconditions.look_for_near_misses(trial.subject)
         event = yield from self._trials.start(order, request.force, request.armed)
         return event | {"near_misses": similar}
 
@@ -133,9 +132,11 @@ class Commands:
                 f"The mark's time is {t_s:.3f} s, and the samples' clock reads {now:.3f} s. Give "
                 "time.perf_counter() of the daemon's PC, or no time."
             )
-        recording = self._trials.takes_mark(t_s) or self._rig.config.recording.continuous
+        trial_id = self._trials.taking_marks_at(t_s)
+        recording = trial_id or self._rig.config.recording.continuous
         message = f"mark{'' if recording else ', with no trial running'}: {request.text}"
-        return self._rig.engine.post("mark", message, t_s=t_s, text=request.text)
+        whose = {"trial_id": trial_id} if trial_id else {}
+        return self._rig.engine.post("mark", message, t_s=t_s, text=request.text, **whose)
 
     def _simulate(self, request: requests.Simulate) -> Fields:
         if not (body := self._body):

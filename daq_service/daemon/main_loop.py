@@ -25,9 +25,10 @@ from daq_service.daemon.trials.continuous import ContinuousRecording
 from daq_service.daemon.trials.disk.folder import Folder
 from daq_service.daemon.trials.disk.leftovers import Leftovers
 from daq_service.daemon.trials.disk.recordings import OpenRecordings
-from daq_service.daemon.trials.protocols.guide import Guide
+from daq_service.daemon.trials.guide import Guide
+from daq_service.daemon.trials.known_study import KnownStudy
 from daq_service.daemon.trials.result_queue import Results
-from daq_service.daemon.trials.runner import Trials
+from daq_service.daemon.trials.runner import Phase, Trials
 from daq_service.daemon.waiting import AwakeClock
 from daq_service.pipeline.stages import compile_stages
 from daq_service.pipeline.timeline import compile_timeline
@@ -69,14 +70,15 @@ class Daemon:
         publisher = Publisher(sender(publish), subscriptions=())
         self.rig = rig = LiveRig(config, sources, publisher, self._clock)
         self._recordings = OpenRecordings(folder, rig.engine.post)
-        self._results = Results(folder, rig.engine.post)
-        self._trials = Trials(rig, self._recordings, self._results)
-        self._guide = Guide(folder, self._trials, rig)
+        study = KnownStudy(folder)
+        self._results = Results(folder, rig.engine.post, study)
+        self._trials = Trials(rig, self._recordings, self._results, study)
+        self._guide = Guide(folder, self._trials, rig, study, self._results)
         self._continuous = ContinuousRecording(rig, self._recordings)
         self._commands = Commands(rig, folder, self._trials, self._guide, body, self.status)
         self._control = ControlServer(control, self._answer, config.network.keys)
-        self._leftovers = Leftovers(folder)
-        self._leftovers.start(self._guide.look_for_last, self._results.make_up)
+        self._leftovers = Leftovers(folder, study)
+        self._leftovers.start(self._results.make_up)
         self._more_notices: Callable[[], list[str]] = list
         self._status_due = 0.0
 
@@ -100,7 +102,8 @@ class Daemon:
         engine = self.rig.engine
         engine.post("started", "acquisition started")
         for notice in self._leftovers.notices():
-            engine.post("warning", notice)
+            # It may name a subject's file.
+            engine.post("warning", notice, trial_id=None)
         with contextlib.ExitStack() as closing:
             # These run in reverse, and each of them whatever became of the one before.
             closing.callback(engine.post, "stopped", "acquisition stopped")
@@ -137,7 +140,8 @@ class Daemon:
 
     def _listen(self, until: float) -> float:
         """Answer commands for one tick, and give the time."""
-        expecting = (self._commands.busy or self._trials.closing) and not self._recordings.trouble
+        closing = self._trials.phase is Phase.CLOSING
+        expecting = (self._commands.busy or closing) and not self._recordings.trouble
         tick_s, now = _QUICK_TICK_S if expecting else _TICK_S, time.perf_counter()
         self._control.serve(min(tick_s, self._status_due - now, until - now))
         self._greet()

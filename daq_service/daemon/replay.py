@@ -143,6 +143,7 @@ class Replay:
         running = None
         if trial and self._monitors and self._position_s >= 0:
             running = {
+                "trial_id": self._player.file.trial_id,
                 "subject": trial.subject,
                 "condition": trial.condition,
                 "duration_s": trial.duration_s,

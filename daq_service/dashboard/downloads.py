@@ -53,9 +53,7 @@ class Downloads:
             more = f"_and_{len(paths) - 1}_more" if len(paths) > 1 else ""
             return paths[0].stem + more, paths
         paths = await self._folder.do(
-            lambda recordings: [
-                recordings.folder / one.file for one in recordings.select(query, running)
-            ]
+            lambda recordings: [Path(one.file) for one in recordings.select(query, running)]
         )
         if not paths:
             raise web.HTTPNotFound(text="No trial matches. Reload the list.")

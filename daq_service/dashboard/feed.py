@@ -11,15 +11,15 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+from daq_service.analysis.sources import own_paths
 from daq_service.client import Message
-from daq_service.dashboard.result_summary import in_brief
 from daq_service.dashboard.trace import RATE_HZ, Trace
-from daq_service.study.entries import MAIN_METRICS
+from daq_service.study.results import MAIN_METRICS, judgement_in
 from daq_service.wire.format import Fields
 
 TOPICS = ("plate.cop", "imu.sway", "metrics", "status", "event")
 _COLUMNS = {"cop": ("ap_mm", "ml_mm", "fz_n"), "sway": ("ap_mm", "ml_mm")}
-_OF_A_TRIAL = ("file", "subject", "condition", "visit", "outcome", "held_s")
+_OF_A_TRIAL = ("trial_id", "file", "subject", "condition", "visit", "outcome", "held_s")
 _LIVE_METRICS = (
     *MAIN_METRICS,
     *("centre_ap_mm", "centre_ml_mm", "ellipse_major_mm", "ellipse_minor_mm", "ellipse_angle_deg"),
@@ -100,7 +100,7 @@ class Feed:
         self._status_at, self.mode = time.perf_counter(), status["mode"]
         self.put("status", status)
         shown, latest = self.get("result"), status["result"]
-        if latest and (not shown or (shown["verdict"] is None and shown["file"] == latest["file"])):
+        if latest and (not shown or (shown["verdict"] is None and _same_trial(shown, latest))):
             self._show_result(latest, verdict=latest["verdict"], findings=latest["findings"])
 
     def note(self, kind: str, message: str) -> None:
@@ -148,7 +148,7 @@ class Feed:
     def _take_event(self, event: Fields) -> None:
         kind, shown = event["kind"], self.get("result")
         self.note(kind, event["message"])
-        awaited = shown["file"] if shown and shown["verdict"] is None else None
+        awaited = shown if shown and shown["verdict"] is None else None
         if kind == "stopped":
             self._heard = -math.inf
         elif kind == "align" and (trace := self._traces.get(event.get("device", "imu"))):
@@ -158,9 +158,9 @@ class Feed:
             self._begin_trial(event)
         elif kind in ("trial_ended", "trial_waiting") and self.mode == "live":
             self._show_result(event, verdict=None, findings=[], saved=kind == "trial_ended")
-        elif kind == "result" and awaited in (None, event["file"]):
-            self._show_result(event, **in_brief(event))
-        elif kind == "warning" and awaited and event.get("file") == awaited:
+        elif kind == "result" and (not awaited or _same_trial(awaited, event)):
+            self._show_result(event, **_in_brief(event))
+        elif kind == "warning" and awaited and "file" in event and _same_trial(awaited, event):
             self._show_result(shown, verdict="none", findings=[event["message"]])
 
     def _begin_trial(self, event: Fields) -> None:
@@ -173,3 +173,20 @@ class Feed:
     def _show_result(self, trial: Fields, **outcome: object) -> None:
         labels = {key: trial[key] for key in _OF_A_TRIAL if key in trial}
         self.put("result", {"id": self._identify(trial["file"]), **labels, **outcome})
+
+
+def _same_trial(one: Fields, other: Fields) -> bool:
+    """A daemon of an earlier release, on another PC, names only the file."""
+    return bool(one.get("trial_id", one["file"]) == other.get("trial_id", other["file"]))
+
+
+def _in_brief(result: Fields) -> Fields:
+    judgement = judgement_in(result)
+    if judgement is None:
+        return {"verdict": "none", "findings": []}
+    return {
+        "verdict": judgement.verdict,
+        "findings": list(judgement.findings),
+        "duration_s": result["duration_s"],
+        "metrics": own_paths(judgement.metrics),
+    }

@@ -37,9 +37,9 @@ class Folder:
 
     @property
     def running(self) -> str | None:
-        """The id of the trial that is being recorded."""
+        """The ``trial_id`` of the trial that is being recorded."""
         trial = (self._feed.get("status") or {}).get("trial")
-        return self._recordings.identify(trial["file"]) if trial and self._recordings else None
+        return trial.get("trial_id") if trial else None
 
     async def do(self, job: Callable[[Recordings], T]) -> T:
         """The job's result, or an HTTP error in words. A job that is given up is not begun."""

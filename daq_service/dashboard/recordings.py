@@ -4,14 +4,17 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping
 from pathlib import Path, PureWindowsPath
 
-from msgspec import structs
+from msgspec import structs, to_builtins
 
-from daq_service.dashboard.result_summary import own_paths
+from daq_service.analysis.sources import own_paths
 from daq_service.errors import DaqError
-from daq_service.study.counting import file_name
-from daq_service.study.entries import Entry
+from daq_service.study.index import StudyIndex
+from daq_service.study.plain_files import moment, one_spelling
+from daq_service.study.results import is_stale
 from daq_service.study.subjects import alike, near_misses
-from daq_service.study.trial_list import TrialList
+from daq_service.study.trial import Fault, StudyTrial, TrialOutcome, file_name, in_taken_order
+from daq_service.study.trial_list import search_trials
+from daq_service.study.visit import summarize
 from daq_service.wire.format import Fields
 
 _LISTED = 100
@@ -25,7 +28,7 @@ class Recordings:
 
     def __init__(self, directory: str) -> None:
         self.folder = Path(directory)
-        self.study = TrialList(self.folder, confined=True)
+        self.study = StudyIndex(self.folder, confined=True)
 
     def identify(self, file: str | None) -> str | None:
         """The id of a file that the daemon names, or None if it lies elsewhere."""
@@ -55,36 +58,46 @@ class Recordings:
         except DaqError:
             return []
 
-    def select(self, query: Mapping[str, str], running: str | None) -> list[Entry]:
-        """Newest first: by ``search``, ``id``, ``subject``, ``visit``, or ``visit_of`` an id."""
-        found = [one for one in self.study.trials(query.get("search", "")) if one.file != running]
-        wanted = {key: query[key] for key in ("subject", "visit") if key in query}
-        if "id" in query:
-            wanted["file"] = query["id"]
+    def id_of(self, trial: StudyTrial) -> str:
+        return trial.name_below(str(self.study.folder))
+
+    def select(self, query: Mapping[str, str], running: str | None) -> list[StudyTrial]:
+        """Newest first: by ``search``, ``id``, ``subject``, ``visit``, or ``visit_of`` an id.
+
+        ``running`` is the ``trial_id`` of the trial that is being recorded.
+        """
+        listed = search_trials(self.study.snapshot(), query.get("search", ""))
+        found = [one for one in listed if one.id != running]
+        wanted = {key: one_spelling(query[key]) for key in ("subject", "visit") if key in query}
         if "visit_of" in query:
-            if not (own := [one for one in found if one.file == query["visit_of"]]):
+            if not (own := [one for one in found if self.id_of(one) == query["visit_of"]]):
                 return []
             wanted |= {"subject": own[0].subject, "visit": own[0].visit}
+        if "id" in query:
+            found = [one for one in found if self.id_of(one) == query["id"]]
         for key, value in wanted.items():
             found = [one for one in found if getattr(one, key) == value]
         return found
 
     def trials(self, query: Mapping[str, str], running: str | None) -> Fields:
         found = self.select(query, running)
-        listed = found if "visit" in query or "visit_of" in query else found[:_LISTED]
+        of_a_visit = "visit_of" in query or ("visit" in query and "subject" in query)
+        listed = found if of_a_visit or "visit" in query else found[:_LISTED]
         return {
-            "trials": [_described(one) for one in listed],
+            "trials": [_described(one, self.id_of(one)) for one in listed],
             "total": len(found),
-            "counting": sum(one.counts or one.time_counts for one in found),
+            "counting": sum(one.decision.counts or one.decision.time_counts for one in found),
             "directory": str(self.folder),
+            "summary": to_builtins(summarize(found)) if of_a_visit else None,
         }
 
     def subjects(self) -> Fields:
-        entries = self.study.trials()
+        snapshot = self.study.snapshot()
+        entries = in_taken_order(snapshot.trials())
         trials = Counter(one.subject for one in entries)
         # The last day of each visit, by subject.
         visits: dict[str, dict[str, str]] = defaultdict(dict)
-        for one in reversed(entries):
+        for one in entries:
             visits[one.subject][one.visit] = one.started[:10]
         # A mistyped code whose trials were all corrected must be warned of again.
         corrected = {(one.recorded_subject, one.subject) for one in entries if one.recorded_subject}
@@ -92,7 +105,7 @@ class Recordings:
         subjects = [
             structs.asdict(subject)
             | {"trials": trials[subject.code], "visits": visits[subject.code]}
-            for subject in self.study.subjects()
+            for subject in snapshot.subjects
             if subject.code not in slips
         ]
         # Another day's date is no name to choose for today's visit.
@@ -101,32 +114,57 @@ class Recordings:
 
     def subject(self, code: str) -> Fields:
         """What is known of them, or else the known codes that this may be a slip for."""
+        code = one_spelling(code)
         known = {subject["code"]: subject for subject in self.subjects()["subjects"]}
         return {"subject": known.get(code), "near": near_misses(code, known)}
 
 
-def _described(entry: Entry) -> Fields:
+def _described(trial: StudyTrial, name: str) -> Fields:
     amendments = [
-        {"text": one.changes.in_words(), "reason": one.reason, "changes": one.changes.given()}
-        for one in entry.amendments
-        if not one.undone
+        {
+            "number": one.number,
+            "text": one.changes.in_words(),
+            "reason": one.reason,
+            "changes": one.changes.given(),
+        }
+        for one in trial.standing_amendments
     ]
-    # A number from before a correction is wrong. One from an earlier release is only older.
-    outdated = entry.stale and bool(entry.judged_with or entry.amendments)
-    judged = entry.verdict and not outdated
-    verdict = entry.verdict if judged else "unfinished" if entry.outcome == "cut off" else "none"
-    same = ("subject", "visit", "at", "notes", "planned_s", "duration_s", "held_s", "height_m")
-    fate = ("outcome", "counts", "time_counts", "why", "excluded", "stale")
-    return {key: getattr(entry, key) for key in (*same, *fate)} | {
-        "id": entry.file,
-        "name": file_name(entry.file),
-        "condition": entry.condition or file_name(entry.file),
-        "date": entry.started[:10],
-        "redo_of": entry.redo_of or None,
-        "redone": entry.kind == "redone",
-        "feedback": entry.feedback,
+    decision = trial.decision
+    same = (
+        "subject",
+        "visit",
+        "notes",
+        "planned_s",
+        "duration_s",
+        "held_s",
+        "height_m",
+        "excluded",
+    )
+    return {key: getattr(trial, key) for key in same} | {
+        "id": name,
+        "trial_id": trial.id,
+        "name": file_name(name),
+        "condition": trial.condition or file_name(name),
+        "at": moment(trial.started),
+        "date": trial.started[:10],
+        "outcome": trial.outcome.value,
+        "counts": decision.counts,
+        "time_counts": decision.time_counts,
+        "why": decision.why,
+        "stale": is_stale(trial),
+        "redo_of": trial.redo_of or None,
+        "redone": decision.fault is Fault.REDONE,
+        "feedback": trial.had_feedback,
         "amendments": amendments,
-        "verdict": "unreadable" if entry.unreadable else verdict,
-        "findings": [] if outdated else entry.findings,
-        **({"metrics": own_paths(entry.metrics)} if judged else {}),
+        "verdict": _verdict(trial),
+        "findings": trial.finding_texts,
+        **({"metrics": own_paths(trial.judgement.metrics)} if trial.judgement else {}),
     }
+
+
+def _verdict(trial: StudyTrial) -> str:
+    if trial.unreadable:
+        return "unreadable"
+    if trial.judgement:
+        return trial.verdict
+    return "unfinished" if trial.outcome is TrialOutcome.CUT_OFF else "none"

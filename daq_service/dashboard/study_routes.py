@@ -7,7 +7,7 @@ from pathlib import Path
 
 import msgspec
 from aiohttp import web
-from msgspec import UNSET, Struct, UnsetType, structs
+from msgspec import UNSET, Struct, UnsetType, field, structs
 
 from daq_service.dashboard.bodies import json_body, json_response
 from daq_service.dashboard.feed import Feed
@@ -49,6 +49,8 @@ class _Amend(Struct, forbid_unknown_fields=True):
 
 class _Undo(Struct, forbid_unknown_fields=True):
     ids: list[str]
+    numbers: dict[str, int] = field(default_factory=dict)
+    """The amendment that is meant for each. Without it, the latest."""
 
 
 class StudyRoutes:
@@ -93,7 +95,7 @@ class StudyRoutes:
 
     async def undo(self, request: web.Request) -> web.Response:
         asked = await json_body(request, _Undo)
-        return await self._change(asked.ids, lambda name, path: undo(path))
+        return await self._change(asked.ids, lambda name, path: undo(path, asked.numbers.get(name)))
 
     async def _change(
         self, ids: Collection[str], change: Callable[[str, Path], object]

@@ -40,15 +40,18 @@ def _csv(paths: list[Path], out: BinaryIO, device: str) -> None:
     from daq_service.storage.formats import ReadOptions
     from daq_service.study.reading import read_corrected
 
-    measurement = read_corrected(paths[0], ReadOptions(excerpt=OUTLINE))
+    measurement, _ = read_corrected(paths[0], ReadOptions(excerpt=OUTLINE))
     text = io.TextIOWrapper(out, csv_encoding(measurement), newline="")
     write_csv(measurement, text, device)
     text.detach()
 
 
 def _paths(paths: list[Path], out: BinaryIO, afresh: list[str]) -> None:
-    """For each file its stabilograms, and if it is among ``afresh``, its result."""
+    """For each file its stabilograms, and if it is among ``afresh``, its judgement."""
     import msgspec
+
+    from daq_service.analysis.trial_result import renewed
+    from daq_service.study.index import trial_at
 
     answers: list[dict[str, Any]] = []
     for path in paths:
@@ -56,24 +59,11 @@ def _paths(paths: list[Path], out: BinaryIO, afresh: list[str]) -> None:
         answers.append(answer)
         try:
             if str(path) in afresh:
-                answer["result"] = _result(path)
+                answer["judgement"] = renewed(trial_at(path))
             answer |= _stabilograms(path)
         except DaqError as error:
             answer["problem"] = str(error).removeprefix(f"{path}: ")
     out.write(msgspec.json.encode(answers))
-
-
-def _result(path: Path) -> dict[str, Any]:
-    from daq_service.analysis.trial_result import trial_result
-    from daq_service.storage.result_file import write_result
-    from daq_service.study.amendments import read_amendments
-
-    result = trial_result(path)
-    # Merely looking at a trial changes no file.
-    if read_amendments(path):
-        with contextlib.suppress(OSError):
-            write_result(path, result)
-    return result
 
 
 def _stabilograms(path: Path) -> dict[str, Any]:
@@ -83,12 +73,11 @@ def _stabilograms(path: Path) -> dict[str, Any]:
     from daq_service.analysis.settings import Settings
     from daq_service.storage.formats import ReadOptions
     from daq_service.storage.measurement import Excerpt
-    from daq_service.study.amendments import in_force, read_amendments
     from daq_service.study.reading import read_corrected
 
-    lost_s = in_force(read_amendments(path)).lost_balance_s
-    lines, heights_m = {}, {}
-    for sway in each_path(read_corrected(path, ReadOptions(excerpt=Excerpt())), Settings()):
+    measurement, trial = read_corrected(path, ReadOptions(excerpt=Excerpt()))
+    lost_s, lines, heights_m = trial.lost_balance_s, {}, {}
+    for sway in each_path(measurement, Settings()):
         if not sway.source or (source := sway.source.name) != sway.source.device:
             continue
         every = max(round(sway.rate_hz / _DRAWN_HZ), len(sway.path_mm) // _MOST_POINTS, 1)

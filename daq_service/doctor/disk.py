@@ -9,6 +9,7 @@ from pathlib import Path
 
 from daq_service.config import RecordingConfig
 from daq_service.doctor.check import PC, Check
+from daq_service.study.identity import DriveAwayError, require_drive
 
 _SYNCS, _BYTES = 5, 1 << 15
 _SLOW_MS = 250.0
@@ -19,8 +20,11 @@ def disk_check(recording: RecordingConfig, daemon_runs: bool) -> Check:
     """Leaves nothing behind, and does not make the folder."""
     directory, check = Path(recording.directory).absolute(), Check(PC, "disk", "")
     try:
+        require_drive(directory)
         folder = next((one for one in (directory, *directory.parents) if one.exists()), directory)
         free_mb, sync_ms = shutil.disk_usage(folder).free / 1e6, _sync_ms(folder)
+    except DriveAwayError as error:
+        return Check(PC, "disk", "is away").fault("bad", str(error))
     except OSError as error:
         if daemon_runs:
             # A service records under an account of its own.

@@ -8,6 +8,7 @@ from typing import Any, Literal, get_args
 
 from daq_service.storage.file_names import numbered
 from daq_service.storage.private_files import make_private_folder, replace_json
+from daq_service.study.identity import require_drive
 
 Shelf = Literal["rig", "simulated", "calculations"]
 """Only what was measured on real devices goes on "rig"."""
@@ -19,6 +20,7 @@ _STAMP = "%Y%m%dT%H%M%S-%fZ"
 def new_check_folder(directory: str | Path, shelf: Shelf, check: str) -> Path:
     """Make an empty folder for one run. The names sort by time, whatever the time zone."""
     parent = Path(directory) / "checks" / shelf / check
+    require_drive(parent)
     make_private_folder(parent)
     names = numbered(parent / datetime.now(UTC).strftime(_STAMP))
     while True:

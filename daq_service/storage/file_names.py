@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterator
+from datetime import datetime
 from itertools import count
 from pathlib import Path
 
@@ -15,6 +16,17 @@ def safe_name(text: str) -> str:
     name = re.sub(r"[^\w-]+", "-", unicodedata.normalize("NFKC", text)).strip("-_")
     name = name.encode()[:_MAX_BYTES].decode(errors="ignore") or "unnamed"
     return f"{name}_" if _WINDOWS_DEVICES.fullmatch(name) else name
+
+
+def recording_name(started: str, *labels: str) -> str:
+    """The name that the daemon gives a recording which started at this ISO time."""
+    clock = f"{datetime.fromisoformat(started):%Y%m%d-%H%M%S}"
+    return "_".join([clock, *map(safe_name, labels)]) + ".mcap"
+
+
+def original_name(name: str) -> str:
+    """Of the recording that `daq recover` made this file from, or else the same name."""
+    return name.replace(".recovered.mcap", ".mcap")
 
 
 def numbered(path: Path) -> Iterator[Path]:

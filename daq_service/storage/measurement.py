@@ -71,6 +71,8 @@ class Series:
     """The runs of rows that were lost."""
     notes: tuple[str, ...] = ()
     """Sentences on how the file was read: which columns are AP and ML, what was resampled."""
+    interpolated: bool = False
+    """The file's time steps were uneven, and its samples were interpolated onto even ones."""
     whole: Whole | None = None
     """Set if these rows are an ``Excerpt``."""
 

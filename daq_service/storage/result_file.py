@@ -8,6 +8,8 @@ import msgspec
 
 from daq_service.storage.private_files import replace_json
 
+SUFFIX = ".result.json"
+
 
 def write_result(recording: Path, result: dict[str, Any]) -> None:
     # The round trip turns NaN, which JSON lacks, into null.
@@ -24,4 +26,4 @@ def read_result(recording: Path) -> dict[str, Any] | None:
 
 
 def result_path(recording: Path) -> Path:
-    return recording.with_suffix(".result.json")
+    return recording.with_suffix(SUFFIX)

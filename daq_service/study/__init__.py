@@ -1,1 +1,1 @@
-"""A folder of trials as a study: subjects, visits, amendments, and which trials count."""
+"""A folder of trials as a study: its trials, subjects and protocols, and the rules on them."""

@@ -1,241 +1,253 @@
 """Which trials count, and why the others do not. Every part of the product asks ``decide``.
 
-Trials are attempts at the same thing if one is the redo of another, or if they are the same step
-of a protocol in one visit. Of these, the newest counts that is complete, not excluded, and whose
-data is not bad. All other trials are repeats on purpose, and each of them counts.
+docs/operator/study.md gives these rules in plain words. There is no I/O here.
 """
 
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
-from datetime import datetime
-from statistics import fmean
+from collections.abc import Collection, Iterator, Sequence
 
 from msgspec import Struct
+from msgspec.structs import replace
 
-KINDS = ("redone", "incomplete", "lost-balance", "bad", "excluded")
-"""The reasons not to count that a user may overrule. A copy never counts."""
+from daq_service.study.redos import linked
+from daq_service.study.score import is_scored, score_of_run
+from daq_service.study.trial import Decision, Fault, Place, StudyTrial, TrialOutcome, file_name
 
-BAD_DATA = "Its data is bad."
-
-_STAMPED = re.compile(r"(\d{8}-\d{6}_.+?)(?:\.recovered)?(\.mcap|\.c3d|\.csv)")
-_EXACT_TIME = re.compile(r"T\d\d:\d\d:\d\d\.\d")
+_STAMPED = re.compile(r"(\d{8}-\d{6}_.+?)(\.mcap|\.c3d|\.csv)")
+_NO_LOSS = "It is a further attempt, and follows no loss of balance that counts."
 
 
-class Attempt(Struct, kw_only=True):
-    """What the decision rests on, as corrected. Another program's file has little of it."""
+class Tries(Struct):
+    """The trials of one attempt, newest first: the first try, and its redos."""
 
-    file: str
-    subject: str = ""
-    condition: str = ""
-    visit: str = ""
-    started: str = ""
-    redo_of: str = ""
-    protocol: str = ""
-    repeat: int | None = None
-    attempt: int | None = None
-    """From 1. A further attempt follows a loss of balance, and does not replace its time."""
-    recorded_subject: str = ""
-    recorded_condition: str = ""
-    """These two are given only where an amendment replaced them."""
-    outcome: str = ""
-    duration_s: float | None = None
-    held_s: float | None = None
-    """The length of a complete trial, or the time until balance was lost."""
-    planned_s: float | None = None
-    verdict: str = ""
-    """On the data: good, check or bad. Empty if it has not been judged."""
-    excluded: str = ""
-    amended: bool = False
-    unreadable: str = ""
+    trials: list[StudyTrial]
 
     @property
-    def complete(self) -> bool:
-        if self.outcome == "lost_balance":
-            return False
-        if self.planned_s and self.duration_s is not None:
-            # The devices' clocks differ a little from the PC's.
-            return self.duration_s >= 0.995 * self.planned_s - 0.02
-        return self.outcome in ("", "completed") or (
-            self.outcome == "stopped" and not self.planned_s
-        )
+    def standing(self) -> StudyTrial | None:
+        """Until a redo counts, the trial before it stands."""
+        return next(filter(_can_stand, self.trials), None)
+
+    @property
+    def timed(self) -> StudyTrial | None:
+        """The same, unless a later try cannot be read: that one may have been a fall."""
+        shown = self.shown
+        return shown if shown and _can_stand(shown) else None
+
+    @property
+    def shown(self) -> StudyTrial | None:
+        """The trial with which a protocol moves on, though its data may be bad."""
+        kept = [trial for trial in self.trials if not trial.excluded]
+        for trial in kept:
+            if trial.unreadable or _can_stand(trial):
+                return trial
+        return next((trial for trial in kept if trial.fell or trial.complete), None)
 
 
-def time_held(outcome: str, duration_s: float, planned_s: float | None) -> float | None:
-    """None for a trial that ended early for another reason than the participant's balance."""
-    one = Attempt(file="", outcome=outcome, duration_s=duration_s, planned_s=planned_s)
-    return duration_s if one.complete or outcome == "lost_balance" else None
+Attempts = dict[int, Tries]
+"""Those at one step of one run, by their number from 1."""
 
 
-class Decision(Struct, frozen=True):
-    counts: bool = True
-    """Whether its sway counts."""
-    why: str = ""
-    """Why not, for an operator."""
-    kind: str = ""
-    """One of ``KINDS``, "copy" or "unreadable". Empty if nothing speaks against the trial."""
-    time_counts: bool = False
-    """Whether its time held counts, as that of a loss of balance does."""
+def decide(
+    trials: Sequence[StudyTrial], include: Collection[str] = (), waived: Collection[str] = ()
+) -> list[StudyTrial]:
+    """The same trials, each with its ``decision``.
 
-
-class Score(Struct, frozen=True):
-    conditions: dict[str, float]
-    """Each condition's time held, as the mean over its attempts."""
-    total_s: float
-
-
-def decide(attempts: Sequence[Attempt], include: Collection[str] = ()) -> list[Decision]:
-    """A decision for each. ``include`` names the ``KINDS`` that count all the same."""
-    decisions = [Decision()] * len(attempts)
-    for contest in contests(attempts):
-        winner: Attempt | None = None
-        timed_from = float("inf")
-        for original, *copies in contest:
-            one = attempts[original]
-            faults = list(_faults(one))
-            sound, number = not faults, one.attempt or 1
-            timed = sound or (one.outcome == "lost_balance" and not one.excluded)
-            time_counts = timed and number < timed_from
-            if timed:
-                timed_from = min(timed_from, number)
-            if winner and sound:
-                faults.append(("redone", f"It was taken again as {file_name(winner.file)}."))
-            elif sound:
-                winner = one
-            kind, why = next((fault for fault in faults if fault[0] not in include), ("", ""))
-            first = faults[0][0] if faults else ""
-            decisions[original] = Decision(not kind, why, kind or first, time_counts)
-            for copy in copies:
-                same = f"It is the same trial as {file_name(one.file)}."
-                redone = decisions[original].why if kind == "redone" else ""
-                decisions[copy] = Decision(False, redone or same, "copy")
-    return decisions
-
-
-def contests(attempts: Sequence[Attempt]) -> list[list[list[int]]]:
-    """The attempts at each thing, newest first. Each is the indices of its files, best first."""
-    trials = _same_trials(attempts)
-    heads = [attempts[files[0]] for files in trials]
-    leader = list(range(len(trials)))
-
-    def find(at: int) -> int:
-        while leader[at] != at:
-            at = leader[at]
-        return at
-
-    redone = {one.redo_of and file_name(one.redo_of) for one in heads} - {""}
-    named: dict[object, int] = {}
-    steps: dict[object, int] = {}
-    for at, files in enumerate(trials if redone else ()):
-        for name in redone.intersection(file_name(attempts[file].file) for file in files):
-            named[*_labels(heads[at]), name] = at
-    for at, one in enumerate(heads):
-        if (
-            one.redo_of
-            and (other := named.get((*_labels(one), file_name(one.redo_of)))) is not None
-        ):
-            leader[find(at)] = find(other)
-        if one.protocol and one.repeat is not None:
-            step = (*_labels(one), one.protocol, one.recorded_condition, one.repeat)
-            leader[find(at)] = find(steps.setdefault(step, at))
-    groups = defaultdict(list)
-    for at in range(len(trials)):
-        groups[find(at)].append(at)
-    return [[trials[at] for at in _newest_first(group, heads)] for group in groups.values()]
-
-
-def score(times: Iterable[tuple[str, float]]) -> Score:
-    """From the (condition, time held) of the attempts whose time counts, as the mCTSIB does."""
-    held = defaultdict(list)
-    for condition, held_s in times:
-        held[condition].append(held_s)
-    means = {condition: fmean(values) for condition, values in held.items()}
-    return Score(means, sum(means.values()))
-
-
-def file_name(file: str) -> str:
-    """The name under which a trial was recorded. A table may come from Windows."""
-    name = file.rpartition("/")[2].rpartition("\\")[2]
-    return name.replace(".recovered.mcap", ".mcap")
-
-
-def moment(started: str) -> float:
-    """Seconds since 1970, or 0 for what is no ISO date."""
-    try:
-        return datetime.fromisoformat(started).timestamp()
-    except (ValueError, OSError, OverflowError):
-        return 0.0
-
-
-def _faults(one: Attempt) -> Iterable[tuple[str, str]]:
-    if one.unreadable:
-        yield "unreadable", one.unreadable
-        return
-    if one.excluded:
-        yield "excluded", f"It was excluded: {one.excluded.rstrip('.')}."
-    length_s = one.duration_s if one.held_s is None else one.held_s
-    after = "" if length_s is None else f" after {length_s:.1f} s"
-    if one.outcome == "lost_balance":
-        yield "lost-balance", f"Balance was lost{after}, so its result is the time held, not sway."
-    elif not one.complete:
-        how = {"stopped": "was stopped", "cut off": "was cut off"}.get(one.outcome, "ended")
-        planned = f" of the planned {one.planned_s:g} s" if one.planned_s and after else ""
-        yield "incomplete", f"It {how}{after or ' early'}{planned}."
-    elif one.verdict == "bad":
-        yield "bad", BAD_DATA
-
-
-def _labels(one: Attempt) -> tuple[str, str, str]:
-    return one.subject, one.condition, one.visit
-
-
-def _newest_first(group: list[int], heads: list[Attempt]) -> list[int]:
-    """A redo is newer than what it replaces, whatever the PC's clock said."""
-    if len(group) == 1:
-        return group
-    redo_of = {file_name(heads[at].file): file_name(heads[at].redo_of) for at in group}
-    moments = {file_name(heads[at].file): moment(heads[at].started) for at in group}
-
-    def order(at: int) -> tuple[float, int, str]:
-        chain = [file_name(heads[at].file)]
-        while (earlier := redo_of[chain[-1]]) in redo_of and earlier not in chain:
-            chain.append(earlier)
-        latest = max([moment(heads[at].started), *(moments[name] for name in chain[1:])])
-        return latest, len(chain), chain[0]
-
-    return sorted(group, key=order, reverse=True)
-
-
-def _same_trials(attempts: Sequence[Attempt]) -> list[list[int]]:
-    """The files of each trial: its recording, and any recovered copy, backup or export."""
-    trials: dict[object, list[int]] = defaultdict(list)
-    exports = []
-    for at, one in enumerate(attempts):
-        if not one.file.lower().endswith(".mcap"):
-            exports.append(at)
-        # A spreadsheet may have rounded the start to the minute, which tells no trials apart.
-        elif _EXACT_TIME.search(one.started):
-            recorded = one.recorded_subject or one.subject, one.recorded_condition or one.condition
-            trials[one.started, recorded].append(at)
+    ``include`` names the faults that are overruled. ``waived`` has the ids of the losses of balance
+    whose further attempt was skipped. Of a trial's copies the first one counts, so give the fullest
+    first. A trial that has not been judged yet is taken to have sound data.
+    """
+    originals = originals_of(trials)
+    visits = defaultdict(list)
+    for trial in {trial.id: trial for trial in originals}.values():
+        visits[visit_key(trial)].append(trial)
+    decided: dict[str, StudyTrial] = {}
+    for own in visits.values():
+        decided |= _decide_visit(linked(own), include, waived)
+    found = []
+    for trial, original in zip(trials, originals, strict=True):
+        if trial is original:
+            found.append(decided[trial.id])
         else:
-            trials[one.file, one.subject, one.condition].append(at)
-    stamped = {
-        match[1]: files
-        for files in (trials.values() if exports else ())
-        for at in files
-        if (match := _STAMPED.fullmatch(file_name(attempts[at].file)))
-    }
-    for at in exports:
-        one = attempts[at]
-        match = _STAMPED.fullmatch(file_name(one.file))
-        # An export of one device adds that device's name.
-        stems = (match[1], match[1].rpartition("_")[0]) if match else ()
-        own = next((stamped[stem] for stem in stems if stem in stamped), None)
-        (trials[one.file, one.subject, one.condition] if own is None else own).append(at)
+            found.append(_as_copy(trial, original))
+    return found
 
-    def rank(at: int) -> tuple[bool, ...]:
-        one = attempts[at]
-        recording = one.file.lower().endswith(".mcap")
-        return not recording, not one.amended, not one.complete, one.verdict == "bad"
 
-    return [files if len(files) == 1 else sorted(files, key=rank) for files in trials.values()]
+def visit_key(trial: StudyTrial) -> tuple[str, str, str]:
+    """Only trials that share it bear on each other."""
+    return trial.study_id, trial.subject, trial.visit
+
+
+def originals_of(trials: Sequence[StudyTrial]) -> list[StudyTrial]:
+    """For each file, the one that stands for its trial: itself, a fuller copy or its recording."""
+    first: dict[str, StudyTrial] = {}
+    for trial in trials:
+        first.setdefault(trial.id, trial)
+    others = [trial for trial in trials if not trial.recording]
+    by_stem = {}
+    for trial in trials if others else ():
+        if trial.recording and (match := _STAMPED.fullmatch(file_name(trial.file))):
+            by_stem[match[1]] = first[trial.id]
+    for export in others:
+        if match := _STAMPED.fullmatch(file_name(export.file)):
+            # An export of one device adds that device's name.
+            recording = by_stem.get(match[1]) or by_stem.get(match[1].rpartition("_")[0])
+            first[export.id] = recording or first[export.id]
+    return [first[trial.id] for trial in trials]
+
+
+def attempts_by_step(oldest_first: Sequence[StudyTrial]) -> dict[tuple[str, int | None], Attempts]:
+    """The trials of one run, by condition and repeat."""
+    steps: dict[tuple[str, int | None], Attempts] = defaultdict(dict)
+    for trial in reversed(oldest_first):
+        attempts = steps[trial.condition, trial.place.repeat]
+        attempts.setdefault(trial.place.attempt or 1, Tries([])).trials.append(trial)
+    return steps
+
+
+def attempt_is_due(fall: StudyTrial) -> bool:
+    """Whether its protocol has a further attempt follow this trial."""
+    return fall.fell and (fall.place.attempt or 1) < allowed_attempts(fall.place)
+
+
+def allowed_attempts(place: Place) -> int:
+    # A table of an earlier release does not say how many the mCTSIB has.
+    usual = 3 if place.name == "mctsib" and place.attempt else 1
+    return place.attempts or usual
+
+
+class _Standing(Struct):
+    """What the other trials of a visit make of one."""
+
+    replaced: str = ""
+    """Why another trial has its place."""
+    time_counts: bool = False
+    last_attempt: bool = False
+
+
+def _decide_visit(
+    oldest_first: list[StudyTrial], include: Collection[str], waived: Collection[str]
+) -> dict[str, StudyTrial]:
+    chains, protocols = defaultdict(list), defaultdict(list)
+    for trial in oldest_first:
+        if trial.place.is_step:
+            protocols[trial.place.name].append(trial)
+        else:
+            chains[trial.condition, trial.first_of_chain or trial.id].append(trial)
+    standings = {trial.id: _Standing() for trial in oldest_first}
+    for chain in chains.values():
+        _weigh_attempts({1: Tries(chain[::-1])}, standings, waived)
+    for own in protocols.values():
+        _weigh_runs(own, standings, waived)
+    return {trial.id: _decided(trial, standings[trial.id], include) for trial in oldest_first}
+
+
+def _weigh_attempts(
+    attempts: Attempts, standings: dict[str, _Standing], waived: Collection[str]
+) -> None:
+    """An attempt follows only a loss of balance that still stands."""
+    expected, held = 1, False
+    for number, tries in sorted(attempts.items()):
+        standing = tries.standing
+        if standing is None:
+            continue
+        for other in tries.trials:
+            if other is not standing:
+                standings[other.id].replaced = _taken_again(standing)
+        own = standings[standing.id]
+        if number == expected and not held and tries.timed:
+            following = attempts.get(number + 1)
+            skipped = standing.id in waived and not (following and following.shown)
+            own.time_counts, own.last_attempt = True, skipped or not attempt_is_due(standing)
+            expected += 1
+        elif held or (standing.fell and number != expected):
+            own.replaced = _NO_LOSS
+        held = held or not standing.fell
+
+
+def _weigh_runs(
+    oldest_first: list[StudyTrial], standings: dict[str, _Standing], waived: Collection[str]
+) -> None:
+    """A step's sway is that of the newest run which has it. Times are the newest whole run's."""
+    by_run = defaultdict(list)
+    for trial in oldest_first:
+        by_run[trial.place.run_key].append(trial)
+    runs = [by_run[key] for key in sorted(by_run, reverse=True)]
+    whole, newest = None, dict[object, StudyTrial]()
+    for run in runs:
+        steps = attempts_by_step(run)
+        for attempts in steps.values():
+            _weigh_attempts(attempts, standings, waived)
+        if len(runs) == 1:
+            return
+        place = run[-1].place
+        alone = [_decided(trial, standings[trial.id], ()) for trial in run]
+        if whole is None and is_scored(place) and score_of_run(place, alone).over:
+            whole = run
+        for trial in run:
+            newer = newest.get((trial.condition, trial.place.repeat))
+            if newer and not standings[trial.id].replaced:
+                standings[trial.id].replaced = _taken_again(newer)
+            if run is not whole and newer:
+                standings[trial.id].time_counts = False
+        for trial in filter(_can_stand, reversed(run)):
+            newest.setdefault((trial.condition, trial.place.repeat), trial)
+    for run in runs:
+        for trial in run if whole and run is not whole else ():
+            standings[trial.id].time_counts = False
+
+
+def _decided(trial: StudyTrial, standing: _Standing, include: Collection[str]) -> StudyTrial:
+    time_counts = standing.time_counts
+    last_attempt = time_counts and standing.last_attempt
+    overruled = Fault.NONE
+    for fault, why in _faults(trial, standing.replaced):
+        if fault not in include:
+            return replace(trial, decision=Decision(False, why, fault, time_counts, last_attempt))
+        overruled = overruled or fault
+    return replace(trial, decision=Decision(True, "", overruled, time_counts, last_attempt))
+
+
+def _faults(trial: StudyTrial, replaced: str) -> Iterator[tuple[Fault, str]]:
+    if trial.excluded:
+        yield Fault.EXCLUDED, exclusion_in_words(trial)
+    if trial.unreadable:
+        yield Fault.UNREADABLE, trial.unreadable
+    if replaced and _can_stand(trial):
+        yield Fault.REDONE, replaced
+    if not (trial.fell or trial.complete):
+        yield Fault.INCOMPLETE, _shortfall_in_words(trial)
+    elif trial.verdict == "bad":
+        yield Fault.BAD, "Its data is bad."
+    if trial.fell:
+        after = "" if trial.held_s is None else f" after {trial.held_s:.1f} s"
+        why = f"Balance was lost{after}, so its result is the time held, not sway."
+        yield Fault.LOST_BALANCE, why
+
+
+def exclusion_in_words(trial: StudyTrial) -> str:
+    return f"It was excluded: {trial.excluded.rstrip('.')}."
+
+
+def _shortfall_in_words(trial: StudyTrial) -> str:
+    verbs = {TrialOutcome.STOPPED: "was stopped", TrialOutcome.CUT_OFF: "was cut off"}
+    how = verbs.get(trial.outcome, "ended")
+    if trial.duration_s is None:
+        return f"It {how} early."
+    planned = f" of the planned {trial.planned_s:g} s" if trial.planned_s else ""
+    return f"It {how} after {trial.duration_s:.1f} s{planned}."
+
+
+def _can_stand(trial: StudyTrial) -> bool:
+    if trial.excluded or trial.unreadable or trial.verdict == "bad":
+        return False
+    return trial.fell or trial.complete
+
+
+def _taken_again(newer: StudyTrial) -> str:
+    return f"It was taken again as {file_name(newer.file)}."
+
+
+def _as_copy(copy: StudyTrial, original: StudyTrial) -> StudyTrial:
+    why = f"It is the same trial as {file_name(original.file)}."
+    return replace(copy, decision=Decision(False, why, Fault.COPY))

@@ -1,6 +1,9 @@
 """The small JSON files that hold what people learn about a study. They hold no paths."""
 
+import contextlib
 import unicodedata
+from collections.abc import Iterator
+from datetime import datetime
 from pathlib import Path
 from typing import TypeVar
 
@@ -8,11 +11,13 @@ import msgspec
 
 from daq_service.errors import InputError
 from daq_service.storage.private_files import make_private_folder, replace_json
+from daq_service.study.identity import DriveAwayError, require_drive
 
 T = TypeVar("T")
 
 MAX_LABEL = 100
 MAX_TEXT = 2000
+_PATIENCE_S = 30.0
 
 
 def load(path: Path, kind: type[T]) -> T | None:
@@ -31,22 +36,59 @@ def load(path: Path, kind: type[T]) -> T | None:
 
 
 def save(path: Path, value: object) -> None:
-    try:
+    with _writing(path):
         make_private_folder(path.parent)
         replace_json(path, msgspec.to_builtins(value))
+
+
+@contextlib.contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Keep other writers out of a folder, between reading one of its files and saving it."""
+    from filelock import FileLock, Timeout
+
+    lock = FileLock(folder / ".writer.lock", timeout=_PATIENCE_S, mode=0o660, poll_interval=0.01)
+    with _writing(folder):
+        make_private_folder(folder)
+        try:
+            lock.acquire()
+        except Timeout:
+            raise InputError(f"{folder}: another program is writing there. Try again.") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+@contextlib.contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        require_drive(path)
+        yield
+    except DriveAwayError:
+        raise
     except OSError as error:
         raise InputError(
             f"{path}: cannot be written ({error.strerror}). Check the folder's permissions."
         ) from None
 
 
+def one_spelling(label: str) -> str:
+    """Of a subject's code, or the name of a condition, visit or group."""
+    return unicodedata.normalize("NFC", label).strip()
+
+
 def checked_label(text: str, what: str) -> str:
-    """A subject's code or the name of a condition, visit or group, in its one spelling."""
-    text = unicodedata.normalize("NFC", text).strip()
-    if not 0 < len(text) <= MAX_LABEL:
+    typed, text = text.strip(" \t\r\n"), one_spelling(text)
+    if not text:
+        raise InputError(f"The {what} is blank. Give 1 to {MAX_LABEL} characters.")
+    if len(text) > MAX_LABEL:
         raise InputError(f"The {what} has {len(text)} characters. Give 1 to {MAX_LABEL}.")
-    if any(unicodedata.category(character) in ("Cc", "Cs") for character in text):
-        raise InputError(f"The {what} holds a control character. Type it again.")
+    for character in typed:
+        # Zl and Zp are the line and paragraph separators, which split a table's row too.
+        if unicodedata.category(character) in ("Cc", "Cs", "Zl", "Zp"):
+            raise InputError(
+                f"The {what} holds the control character U+{ord(character):04X}. Type it again."
+            )
     return text
 
 
@@ -62,3 +104,11 @@ def checked_metres(value: float, what: str, least: float, most: float) -> float:
     if not least <= value <= most:
         raise InputError(f"The {what} is {value:g}. Give metres, from {least:g} to {most:g}.")
     return float(value)
+
+
+def moment(time: str) -> float:
+    """Seconds since 1970, or 0 for what is no ISO date."""
+    try:
+        return datetime.fromisoformat(time).timestamp()
+    except (ValueError, OSError, OverflowError):
+        return 0.0

@@ -1,120 +1,100 @@
-"""A file as corrected. Analysis, report, export and dashboard all read through here."""
+"""A file's samples as its study has corrected them. Analysis, export and page all read here."""
 
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-import numpy as np
+from msgspec import structs
 
+from daq_service.errors import InputError
+from daq_service.findings import Code
 from daq_service.storage.measurement import Measurement
-from daq_service.study.amendments import in_force, read_amendments
-from daq_service.study.counting import time_held
-from daq_service.study.entries import place_in_protocol
-from daq_service.study.subjects import Subject, subject_near
+from daq_service.study.amended import amended
+from daq_service.study.files import as_recorded
+from daq_service.study.index import trial_at
+from daq_service.study.plain_files import one_spelling
+from daq_service.study.subjects import subject_near
+from daq_service.study.trial import StudyTrial, TrialOutcome
 
 if TYPE_CHECKING:
     from daq_service.storage.formats import ReadOptions
 
 
-def read_corrected(path: str | Path, options: "ReadOptions | None" = None) -> Measurement:
-    """``read_measurement`` with the amendments and the subject's stature. Options go first."""
+def read_corrected(
+    path: str | Path, options: "ReadOptions | None" = None, trial: StudyTrial | None = None
+) -> tuple[Measurement, StudyTrial]:
+    """``read_measurement``, as amended. Options go first. ``trial`` saves looking it up."""
     from daq_service.storage.formats import read_measurement
 
     found = read_measurement(path, options)
-    return _apply(found, keep_height=bool(options and options.height_m))
+    return corrected(found, trial, keep_height=bool(options and options.height_m))
 
 
-def corrected(measurement: Measurement) -> Measurement:
-    """The same for what was read already. What its reader changed in it is left as it is."""
-    record, config = measurement.record, measurement.config
-    if measurement.corrected:
-        return measurement
-    if record is None:
-        return _apply(measurement, keep_height=False)
-    as_recorded = record.height_m or (config.imu.height_m if config else None)
-    found = _apply(measurement, keep_height=measurement.height_m != as_recorded)
-    labels = {key: getattr(measurement, key) for key in ("subject", "condition")}
-    return replace(found, **{k: v for k, v in labels.items() if v != getattr(record, k)})
-
-
-def subject_of(measurement: Measurement) -> Subject | None:
-    return subject_near(measurement.path, measurement.subject)
-
-
-def study_facts(measurement: Measurement) -> dict[str, Any]:
-    """The keys that every result of a corrected measurement shares: whose trial, and its fate."""
-    log, record = read_amendments(measurement.path), measurement.record
-    changes, subject = in_force(log), subject_of(measurement) or Subject("")
-    place = place_in_protocol((record and record.protocol) or {})
-    recorded = {
-        f"recorded_{key}": was if (was := getattr(record, key, now)) != now else ""
-        for key, now in (("subject", measurement.subject), ("condition", measurement.condition))
-    }
-    held_s = changes.lost_balance_s
-    if held_s is None:
-        held_s = time_held(measurement.outcome, measurement.duration_s, measurement.planned_s)
-    return {
-        "subject": measurement.subject,
-        "condition": measurement.condition,
-        "started": measurement.started,
-        "redo_of": measurement.redo_of,
-        "visit": measurement.visit,
-        **place | {"protocol": place["protocol"] or measurement.protocol},
-        "outcome": measurement.outcome,
-        "duration_s": measurement.duration_s,
-        "held_s": held_s,
-        "planned_s": measurement.planned_s,
-        "excluded": changes.excluded or "",
-        "group": subject.group,
-        "age_years": subject.age_at(measurement.started),
-        "sex": subject.sex,
-        "stature_m": measurement.stature_m,
-        "sensor_height_m": measurement.height_m,
-        "body_weight_n": _body_weight_n(measurement),
-        "feedback": bool(measurement.feedback.get("shown")) if measurement.feedback else None,
-        "marks": [
-            {"t_s": round(mark.t_s - measurement.start_t_s, 6), "text": mark.text}
-            for mark in measurement.marks
-        ],
-        "operator_notes": measurement.operator_notes,
-        "amendments": [
-            {"time": one.time, "changes": one.changes.in_words(), "reason": one.reason}
-            for one in log
-            if not one.undone
-        ],
-        **recorded,
-    }
-
-
-def _apply(found: Measurement, keep_height: bool) -> Measurement:
-    changes = in_force(read_amendments(found.path))
-    code = changes.subject or found.subject
-    subject = subject_near(found.path, code)
-    recorded_m = found.stature_m if code == found.subject else None
-    if changes.height_m and not keep_height:
-        imu = found.imu and found.imu.height_m and replace(found.imu, height_m=changes.height_m)
-        found = replace(found, height_m=changes.height_m, imu=imu or found.imu)
-    return replace(
+def corrected(
+    found: Measurement, trial: StudyTrial | None = None, keep_height: bool = False
+) -> tuple[Measurement, StudyTrial]:
+    """The same for what has been read."""
+    trial = trial_of(found, trial)
+    height_m = trial.height_m
+    recorded_m = found.record.height_m if found.record else None
+    if height_m != recorded_m and not keep_height:
+        height_m = height_m or _configured_height_m(found)
+        found = replace(found, height_m=height_m)
+        if found.imu and found.imu.height_m:
+            found = replace(found, imu=replace(found.imu, height_m=height_m))
+    doubts = [doubt for doubt in trial.doubts if doubt.code != Code.HEIGHT or found.imus]
+    measurement = replace(
         found,
-        subject=code,
-        condition=changes.condition or found.condition,
-        visit=changes.visit or found.visit or found.started[:10],
-        outcome=found.outcome if changes.lost_balance_s is None else "lost_balance",
-        operator_notes=" ".join(filter(None, (found.operator_notes, changes.note))),
-        stature_m=(subject and subject.stature_m) or recorded_m,
+        subject=trial.subject,
+        condition=trial.condition,
+        visit=trial.visit,
+        outcome=trial.outcome.value,
+        operator_notes=trial.notes,
+        stature_m=trial.stature_m,
+        findings=(*found.findings, *doubts),
+        warnings=(*found.warnings, *(doubt.text for doubt in doubts)),
         corrected=True,
+    )
+    return measurement, trial
+
+
+def trial_of(found: Measurement, known: StudyTrial | None = None) -> StudyTrial:
+    """A recording's trial is as its study has it. Another file's takes reading the file."""
+    if known is None and found.path.is_file():
+        known = trial_at(found.path)
+    known = known or StudyTrial(id="", file=str(found.path), recording=False)
+    for doubt in known.doubts:
+        if doubt.code in (Code.DAMAGED_AMENDMENTS, Code.UNREADABLE):
+            raise InputError(f"{found.path}: {doubt.text}")
+    trial = known
+    if not known.recording:
+        trial = amended(_as_read(found, known), known.amendments)
+    subject = subject_near(found.path, trial.subject)
+    if subject and subject.stature_m:
+        return structs.replace(trial, stature_m=subject.stature_m)
+    return trial
+
+
+def _as_read(found: Measurement, known: StudyTrial) -> StudyTrial:
+    trial = StudyTrial(id=known.id)
+    if found.record:
+        trial = as_recorded(known.id, found.started, found.record)
+    return structs.replace(
+        trial,
+        file=known.file,
+        recording=False,
+        subject=one_spelling(found.subject),
+        condition=one_spelling(found.condition),
+        visit=one_spelling(found.visit) or found.started[:10],
+        started=found.started,
+        outcome=TrialOutcome(found.outcome),
+        duration_s=found.duration_s,
+        planned_s=found.planned_s,
+        stature_m=found.stature_m,
+        notes=found.operator_notes,
     )
 
 
-def _body_weight_n(measurement: Measurement) -> float | None:
-    """The median, so that a step or a fall at the end does not lower it."""
-    total = 0.0
-    for plate in measurement.plates.values():
-        if plate.fz_n is None:
-            return None
-        load_n = plate.fz_n[plate.trial]
-        load_n = load_n[:: max(1, len(load_n) // 2000)]
-        if not len(load_n := load_n[np.isfinite(load_n)]):
-            return None
-        total += float(np.median(load_n))
-    return total if total > 0 else None
+def _configured_height_m(found: Measurement) -> float | None:
+    imus = found.config.active_imus.values() if found.config else ()
+    return next((imu.height_m for imu in imus), None)

@@ -13,7 +13,15 @@ from msgspec import Struct, structs
 
 from daq_service.errors import InputError
 from daq_service.storage.file_names import safe_name
-from daq_service.study.plain_files import checked_label, checked_metres, load, save
+from daq_service.study.identity import MARKER
+from daq_service.study.plain_files import (
+    checked_label,
+    checked_metres,
+    load,
+    locked,
+    one_spelling,
+    save,
+)
 
 SUFFIX = ".subject.json"
 _SEXES = {"f": "female", "m": "male", "o": "other"}
@@ -45,30 +53,27 @@ def find_subject(folder: str | Path, code: str) -> Subject | None:
 
 def subject_near(file: Path, code: str) -> Subject | None:
     """The same for a trial's file, which lies in the study's folder or up to two below it."""
-    folders = file.absolute().parents[:3] if code else ()
+    if not code:
+        return None
+    folders = list(file.absolute().parents[:3])
+    # A backup of the subject's folder has their file too, as it was then.
+    folders.sort(key=lambda folder: not (folder / MARKER).exists())
     return next(filter(None, (find_subject(folder, code) for folder in folders)), None)
-
-
-def list_subjects(folder: str | Path, codes: Iterable[str] = ()) -> list[Subject]:
-    """All for whom something was set, and those with ``codes``, who are known from trials."""
-    paths = [*Path(folder).glob(f"[!.]*{SUFFIX}"), *Path(folder).glob(f"*/[!.]*{SUFFIX}")]
-    found = {code: Subject(code) for code in codes if code}
-    found |= {one.code: one for path in paths if (one := load(path, Subject))}
-    return sorted(found.values(), key=lambda subject: natural_order(subject.code))
 
 
 def set_subject(folder: str | Path, code: str, **changes: Any) -> Subject:
     """Make or change a subject. The keys are ``Subject``'s fields; None or "" forgets one."""
     code = checked_label(code, "subject's code")
-    known = find_subject(folder, code) or Subject(code)
-    subject = structs.replace(known, **{key: _checked(key, v) for key, v in changes.items()})
-    if subject.height_m and subject.stature_m and subject.height_m >= subject.stature_m:
-        raise InputError(
-            f"The sensor's height of {subject.height_m:g} m is not below the stature of "
-            f"{subject.stature_m:g} m. Measure from the floor to the sensor."
-        )
-    places = _places(Path(folder), code)
-    save(next((path for path in places if path.exists()), places[0]), subject)
+    checked = {key: _checked(key, value) for key, value in changes.items()}
+    with locked(Path(folder)):
+        subject = structs.replace(find_subject(folder, code) or Subject(code), **checked)
+        if subject.height_m and subject.stature_m and subject.height_m >= subject.stature_m:
+            raise InputError(
+                f"The sensor's height of {subject.height_m:g} m is not below the stature of "
+                f"{subject.stature_m:g} m. Measure from the floor to the sensor."
+            )
+        places = _places(Path(folder), code)
+        save(next((path for path in places if path.exists()), places[0]), subject)
     return subject
 
 
@@ -112,7 +117,7 @@ def _skeleton(code: str) -> str:
 
 def _places(folder: Path, code: str) -> tuple[Path, Path]:
     # Two codes can share a safe name, or differ in case alone, but cannot share a digest.
-    code = unicodedata.normalize("NFC", code)
+    code = one_spelling(code)
     digest = hashlib.sha256(code.encode(errors="replace")).hexdigest()[:8]
     name = f"{safe_name(code)}_{digest}{SUFFIX}"
     return folder / safe_name(code) / name, folder / name

@@ -77,3 +77,8 @@ def unpack(payload: bytes) -> Fields:
     if fields.get("v") != VERSION:
         raise ValueError(f"its v is not {VERSION}")
     return fields
+
+
+def belongs_in(event: Fields, trial_id: str | None) -> bool:
+    """Whether this trial's recording may hold an event. With None, whether any recording may."""
+    return "trial_id" not in event or (trial_id is not None and event["trial_id"] == trial_id)

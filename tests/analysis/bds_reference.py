@@ -9,6 +9,7 @@ from pathlib import Path
 
 import msgspec
 
+from daq_service.analysis.result import Result
 from daq_service.analysis.usual import reference as module
 from daq_service.analysis.usual.reference import Reference, build_norms
 
@@ -44,7 +45,9 @@ def published_results(path):
 
 
 def build(path):
-    norms, notes = build_norms(published_results(path), list(METRICS.values()), [60])
+    norms, notes = build_norms(
+        [*map(Result.from_dict, published_results(path))], list(METRICS.values()), [60]
+    )
     assert not notes
     return Reference(
         name="BDS",

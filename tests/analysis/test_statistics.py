@@ -5,9 +5,9 @@ import pytest
 
 from daq_service.analysis.comparison import compare
 from daq_service.analysis.statistics.two_samples import adjust, independent_tests, paired_tests
-from daq_service.analysis.tables.labels import label_by_pattern, label_from_table
-from daq_service.daemon.trials.protocols.definition import find_protocol
+from daq_service.analysis.study import Study
 from daq_service.errors import InputError
+from daq_service.study.protocol_definition import find_protocol
 
 METRIC = "path_length_mm"
 # Student's (1908) hours of extra sleep: R's data set `sleep`.
@@ -155,22 +155,22 @@ def test_unlike_trials_are_pointed_out():
 
 def test_labels_from_names_and_from_a_table(tmp_path):
     trials = [result("", "", 1, "lab/P 1/open_2.txt"), result("", "", 1, "lab/P2/open_2.txt")]
-    label_by_pattern(trials, "{subject}/{condition}_*")
+    Study(pattern="{subject}/{condition}_*").label(trials)
     assert [(t["subject"], t["condition"]) for t in trials] == [("P 1", "open"), ("P2", "open")]
     table = tmp_path / "labels.csv"
     table.write_text("Study\n\nFile;Subject;Condition\np2\\Open_2;Müller;foam\n", "utf-16")
-    label_from_table(trials, table)
+    Study(labels=table).label(trials)
     assert [(t["subject"], t["condition"]) for t in trials] == [("P 1", "open"), ("Müller", "foam")]
 
 
 def test_an_age_in_a_table_of_labels_is_years_or_unknown(tmp_path):
     trials, table = [result("", "", 1, name) for name in "ab"], tmp_path / "labels.csv"
     table.write_text("file;subject;condition;age\na;A;x;61,5\nb;B;x;n/a\n")
-    label_from_table(trials, table)
+    Study(labels=table).label(trials)
     assert [trial.get("age_years") for trial in trials] == [61.5, None]
     table.write_text("file;subject;condition;age\na;A;x;1958\n")
     with pytest.raises(InputError, match="line 2: the age is '1958'"):
-        label_from_table(trials, table)
+        Study(labels=table).label(trials)
 
 
 def test_wrong_names_are_refused():
@@ -182,7 +182,7 @@ def test_wrong_names_are_refused():
     with pytest.raises(InputError, match="no subject or condition"):
         compare([result("", "", 1)])
     with pytest.raises(InputError, match="--pattern"):
-        label_by_pattern(trials, "{name}")
+        Study(pattern="{name}").label(trials)
 
 
 @pytest.mark.parametrize(("subjects", "warned"), [(6, True), (7, False)])

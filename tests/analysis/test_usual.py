@@ -5,9 +5,10 @@ import csv
 import numpy as np
 import pytest
 
+from daq_service.analysis.result import Result
 from daq_service.analysis.usual.reference import build_norms, find_reference
 from daq_service.analysis.usual.standing import change, standing
-from daq_service.daemon.trials.protocols.definition import find_protocol
+from daq_service.study.protocol_definition import find_protocol
 from tests.analysis import bds_reference
 from tests.study.made_study import SPEED, run
 
@@ -17,7 +18,7 @@ BDS = [find_reference("bds")]
 def trials(*values, metric=SPEED, condition="eyes open, firm", age=30, done=(), **more):
     labels = {"file": "a.txt", "source": "plate", "subject": "A", "condition": condition}
     labels |= {"age_years": age, "preprocessing": bds_reference.TREATMENT | dict(done)} | more
-    return [labels | {"metrics": {metric: value}} for value in values]
+    return [Result.from_dict(labels | {"metrics": {metric: value}}) for value in values]
 
 
 def published(shared_data, name):

@@ -148,6 +148,9 @@ def as_if_right(path, folder, visit, condition, held_s=None):
     return writer.path
 
 
+OF_THE_FILE = ("file", "amendments", "trial_id", "study_id")
+
+
 def counted_rows(table):
     """Of a trial in which balance was lost, only the time is a result."""
     rows = sorted(csv.DictReader(io.StringIO(table)), key=lambda row: row["started"])
@@ -166,8 +169,7 @@ def counted_rows(table):
         {
             key: number_or_text(value)
             for key, value in row.items()
-            if key in timed
-            or (row["counts"].lower() == "true" and key not in ("file", "amendments"))
+            if key in timed or (row["counts"].lower() == "true" and key not in OF_THE_FILE)
         }
         for row in rows
         if row["time_counts"].lower() == "true"

@@ -7,11 +7,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from daq_service.config import config_from_dict
+from daq_service.config import PlateConfig, config_from_dict
 from daq_service.daemon.simulation import simulated_rig
+from daq_service.labchecks.maths.wiring import clipping
 from daq_service.pipeline.imu_stage import ImuStage
+from daq_service.pipeline.plate_health import PlateHealth
 from daq_service.pipeline.raw_block import RawBlock
 from daq_service.pipeline.stages import Stages
+from daq_service.storage.converter import ConverterUse
 from daq_service.wire.message import Decoder
 from daq_service.wire.publisher import Publisher, unheard
 from tests.subscriber import Received
@@ -118,3 +121,14 @@ def test_a_topic_that_nobody_hears_is_not_sent_but_numbered_and_its_window_is_ke
     stages.report()
     assert [received.fields(topic)[0]["seq"] for topic in ("plate.cop", "metrics")] == [1, 60]
     assert received.derived().items() <= through(block("plate", 0, 8000)).derived().items()
+
+
+@pytest.mark.parametrize(("volts", "clipped"), [(5.0, 100), (4.95, 100), (4.9, 0)])
+def test_the_same_samples_clip_live_in_the_analysis_and_in_a_lab_check(volts, clipped):
+    plate = PlateConfig(clip_v=10.0, adc_range_v=10.0)
+    rows = np.zeros((100, 9))
+    rows[:, 5] = volts
+    channels = np.ascontiguousarray(rows[:, 1:])
+    assert PlateHealth(plate).scan(rows, 0)[0] == clipped
+    assert ConverterUse.of(channels, slice(None), plate).clipped_samples(slice(None)) == clipped
+    assert bool(clipping(channels, plate)) == bool(clipped)

@@ -73,12 +73,12 @@ class MadeStudy:
         marks=(),
         **fields,
     ):
-        """``step`` is (protocol, repeat, attempt). One foot leaves the plate for 1 s if ``bad``."""
+        """``step`` is (protocol, repeat, attempt[, step]). If ``bad``, a foot is lifted for 1 s."""
         volts = circling_volts(speed, stopped_s or fell_s or planned_s)
         volts[200:300] *= 0.4 if bad else 1.0
         end = End("stopped" if stopped_s or fell_s else "completed")
         end = End(end.reason, outcome="lost_balance") if fell_s else end
-        place = step and dict(zip(("name", "repeat", "attempt"), step, strict=True))
+        place = step and dict(zip(("name", "repeat", "attempt", "step"), step, strict=False))
         fields |= {"protocol": place, "redo_of": redo_of and redo_of.name}
         trial = Trial(subject, condition, duration_s=planned_s, **fields)
         path, started = self.place(subject, condition, day)

@@ -8,7 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from daq_service.analysis.results import analyze_file
-from daq_service.study.counting import KINDS, Attempt, decide
+from daq_service.study.counting import decide
+from daq_service.study.trial import INCLUDABLE, Judgement, StudyTrial, TrialOutcome
 from tests.study.made_study import APRIL, MARCH, MCTSIB, SPEED, means, run
 
 
@@ -121,18 +122,19 @@ def test_a_backup_counts_once(lab):
 @given(
     st.lists(st.sampled_from(["sound", "short", "fell", "bad", "excluded"]), min_size=1), st.data()
 )
-def test_of_a_chain_of_redos_the_last_sound_one_counts_in_any_order(fates, data):
+def test_of_a_chain_of_redos_the_last_sound_one_or_fall_counts_in_any_order(fates, data):
     faults = {
         "sound": {},
-        "short": {"duration_s": 2.0, "outcome": "stopped"},
-        "fell": {"outcome": "lost_balance"},
-        "bad": {"verdict": "bad"},
+        "short": {"duration_s": 2.0, "outcome": TrialOutcome.STOPPED},
+        "fell": {"outcome": TrialOutcome.LOST_BALANCE},
+        "bad": {"judgement": Judgement("bad")},
         "excluded": {"excluded": "why"},
     }
-    whole = {"duration_s": 30.0, "planned_s": 30.0, "outcome": "completed"}
+    whole = {"duration_s": 30.0, "planned_s": 30.0, "outcome": TrialOutcome.COMPLETED}
     # The PC's clock runs backwards.
     chain = [
-        Attempt(
+        StudyTrial(
+            id=str(k),
             file=f"{k}.mcap",
             redo_of=f"{k - 1}.mcap",
             started=f"{2500 - k}-01-01T10:00:00.000",
@@ -141,8 +143,10 @@ def test_of_a_chain_of_redos_the_last_sound_one_counts_in_any_order(fates, data)
         for k, fate in enumerate(fates)
     ]
     shuffled = data.draw(st.permutations(chain))
-    decided = decide(shuffled)
-    sound = [one.file for one, fate in zip(chain, fates, strict=True) if fate == "sound"]
-    assert [one.file for one, d in zip(shuffled, decided, strict=True) if d.counts] == sound[-1:]
-    assert all(d.counts != bool(d.why) for d in decided)
-    assert all(d.counts for d in decide(shuffled, KINDS))
+    decided = {one.file: one.decision for one in decide(shuffled)}
+    last = [(f"{k}.mcap", fate) for k, fate in enumerate(fates) if fate in ("sound", "fell")][-1:]
+    assert [file for file, d in decided.items() if d.time_counts] == [file for file, _ in last]
+    sound = [file for file, fate in last if fate == "sound"]
+    assert [file for file, d in decided.items() if d.counts] == sound
+    assert all(d.counts != bool(d.why) for d in decided.values())
+    assert all(one.decision.counts for one in decide(shuffled, INCLUDABLE))

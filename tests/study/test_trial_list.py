@@ -6,9 +6,10 @@ from pathlib import Path
 
 import pytest
 
-from daq_service.study import trial_list
-from daq_service.study.amendments import amend
-from daq_service.study.trial_list import CACHE_NAME, TrialList
+from daq_service.study import index
+from daq_service.study.amendments import amend, amendments_path
+from daq_service.study.index import CACHE_NAME, StudyIndex
+from daq_service.study.trial_list import search_trials
 from tests.study.made_study import APRIL, run
 
 
@@ -26,24 +27,31 @@ from tests.study.made_study import APRIL, run
 def test_a_code_finds_that_subject_alone(lab, search, found):
     lab.trial("S1", "firm"), lab.trial("S10", "firm", notes="Dizzy, like S1")
     lab.trial("S11", "firm"), lab.trial("S1", "foam", day=APRIL)
-    entries = TrialList(lab.folder).trials(search)
+    entries = search_trials(StudyIndex(lab.folder).snapshot(), search)
     assert [f"{entry.subject} {entry.condition}" for entry in entries] == found
 
 
 def test_the_cache_saves_reading_and_is_never_the_truth(lab, monkeypatch):
-    monkeypatch.setattr(trial_list, "_WORTH_A_CACHE", 1)
+    monkeypatch.setattr(index, "_WORTH_A_CACHE", 1)
     first, second, third = (lab.trial(code) for code in "ABC")
-    TrialList(lab.folder).trials()
-    read, real = [], trial_list.read_entry
+    search_trials(StudyIndex(lab.folder).snapshot())
+    read, real = [], index.read_file
     monkeypatch.setattr(
-        trial_list, "read_entry", lambda path, *a, **k: read.append(path) or real(path, *a, **k)
+        index, "read_file", lambda path, *a, **k: read.append(path) or real(path, *a, **k)
     )
     amend(second, subject="X")
+    read.clear()
     third.unlink()
-    assert [entry.subject for entry in TrialList(lab.folder).trials()] == ["X", "A"]
-    assert read == [second]
+    assert [entry.subject for entry in search_trials(StudyIndex(lab.folder).snapshot())] == [
+        "X",
+        "A",
+    ]
+    assert read == [amendments_path(second)]
     (lab.folder / CACHE_NAME).write_bytes(os.urandom(200))
-    assert [entry.subject for entry in TrialList(lab.folder).trials()] == ["X", "A"]
+    assert [entry.subject for entry in search_trials(StudyIndex(lab.folder).snapshot())] == [
+        "X",
+        "A",
+    ]
     assert first in read
 
 

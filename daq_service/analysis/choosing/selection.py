@@ -2,19 +2,17 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 
+from daq_service.analysis.choosing.rows import row_key
+from daq_service.analysis.choosing.treatment import Treatment
 from daq_service.analysis.choosing.visits import Visits, visit_of
-from daq_service.analysis.results import Result
+from daq_service.analysis.result import Result
 from daq_service.analysis.sources import describe_source, in_order
 from daq_service.analysis.tables.labels import folded
 from daq_service.errors import InputError
-from daq_service.study.counting import Decision, decide
-from daq_service.study.neighbours import attempt_of
 from daq_service.study.subjects import near_misses
-
-_STRUCK = "The table says that it does not count."
 
 
 @dataclass
@@ -27,87 +25,74 @@ class Selection:
     """The file, source and reason of each other result."""
     warnings: dict[str, str] = field(default_factory=dict)
     """Each doubt, with its remedy on the command line if it has one."""
+    remedy: str = ""
+    """What may help if no result is left."""
 
     def keep(self, wanted: Callable[[Result], bool], reason: Callable[[Result], str]) -> None:
         self.left_out += [_row(r, reason(r)) for r in self.results if not wanted(r)]
         self.results, self.timed = ([*filter(wanted, x)] for x in (self.results, self.timed))
 
     def require_any(self) -> None:
-        if self.results or any(r.get("outcome") == "lost_balance" for r in self.timed):
+        if self.results or any(r.trial.fell for r in self.timed):
             return
         why = "".join(f" {row['file']}: {row['reason']}" for row in self.left_out[:1])
-        remedy = " Give --labels or --pattern." if "It has no " in why else ""
-        remedy = remedy or (" `daq subject set --group` sets it." if "no group" in why else "")
-        raise InputError(f"There is no trial to compare.{why}{remedy}")
+        raise InputError(f"There is no trial to compare.{why} {self.remedy}".rstrip())
 
 
 def choose(
     results: Sequence[Result],
     order: Visits,
-    include: Collection[str] = (),
     sources: Sequence[str] = (),
     conditions: Sequence[str] = (),
     visits: Sequence[str] = (),
     groups: Sequence[str] = (),
 ) -> Selection:
-    """The results that count, of the sources, conditions, visits and groups that are named."""
+    """The ``settled`` results that count, of the sources, conditions, visits and groups named."""
     tests: dict[str, tuple[Sequence[str], Callable[[Result, str], bool]]] = {
-        "source": (sources, lambda r, name: r["source"] == name),
-        "condition": (conditions, lambda r, name: r["condition"] == name),
+        "source": (sources, lambda r, name: r.source == name),
+        "condition": (conditions, lambda r, name: r.trial.condition == name),
         "visit": (visits, order.is_called),
-        "group": (groups, lambda r, name: r.get("group") == name),
+        "group": (groups, lambda r, name: r.group == name),
     }
     for what, (names, has) in tests.items():
         # One option serves a mixed batch, in which some source may be absent.
         absent = [name for name in names if not any(has(result, name) for result in results)]
         if absent and (what != "source" or len(absent) == len(names)):
-            known = sorted({visit_of(r) if what == "visit" else r.get(what) or "" for r in results})
+            known = sorted({_label(result, what) for result in results})
             raise InputError(f"No trial has the {what} {absent[0]!r}. Choose from {known}.")
 
     def wanted(result: Result) -> bool:
         return all(any(has(result, n) for n in names) for names, has in tests.values() if names)
 
-    # The choice comes second, since it must not change which trials count.
-    judged = zip(results, decisions(results, include), strict=True)
-    return _select([(result, decision) for result, decision in judged if wanted(result)])
+    return _select(filter(wanted, results))
 
 
 def described_sources(results: Sequence[Result]) -> list[dict[str, str]]:
     """Each source's name, kind and label. The first is the one that says most of the whole body."""
-    first = {result["source"]: result for result in reversed(results)}
-    described = {name: describe_source(name, r.get("kind") or "") for name, r in first.items()}
+    first = {result.source: result for result in reversed(results)}
+    described = {name: describe_source(name, r.kind) for name, r in first.items()}
     names = sorted(
-        in_order(result["source"] for result in results),
-        key=lambda name: (first[name].get("whole_body") is False, not described[name].of_plate),
+        in_order(result.source for result in results),
+        key=lambda name: (not first[name].whole_body, not described[name].of_plate),
     )
     return [{"source": n, "kind": described[n].kind, "label": described[n].label} for n in names]
 
 
-def decisions(results: Sequence[Result], include: Collection[str] = ()) -> list[Decision]:
-    """For each result, whether its trial counts.
-
-    A result that says so itself was judged in its whole study, or by a person in a table.
-    """
-    trials: dict[tuple[str, ...], list[Result]] = defaultdict(list)
-    for result in results:
-        trials[_trial(result)].append(result | {"visit": visit_of(result)})
-    attempts = [attempt_of(own) for own in trials.values()]
-    decided = dict(zip(trials, decide(attempts, include), strict=True))
-    return [_own_say(result, decided[_trial(result)], include) for result in results]
-
-
-def _select(judged: Iterable[tuple[Result, Decision]]) -> Selection:
+def _select(results: Iterable[Result]) -> Selection:
     chosen, seen, timed = Selection(), set(), set()
-    for result, decision in judged:
-        trial, reason = _trial(result), decision.why or result.get("problem")
-        if missing := [label for label in ("subject", "condition") if not result[label]]:
-            reason = reason or f"It has no {' or '.join(missing)}."
-        elif decision.time_counts and result.get("held_s") is not None and trial not in timed:
-            timed.add(trial)
+    for result in results:
+        key, trial = row_key(result), result.trial
+        reason = trial.decision.why or result.problem
+        if missing := [label for label in ("subject", "condition") if not getattr(trial, label)]:
+            if not reason:
+                reason = f"It has no {' or '.join(missing)}."
+                chosen.remedy = "Give --labels or --pattern."
+        elif trial.decision.time_counts and trial.held_s is not None and key not in timed:
+            timed.add(key)
             chosen.timed.append(result)
-        if (trial, result["source"]) in seen:
+        if (key, result.source) in seen:
             reason = reason or "It is the same trial as another row."
-        seen.add((trial, result["source"]))
+        seen.add((key, result.source))
         if reason:
             chosen.left_out.append(_row(result, reason))
         else:
@@ -120,7 +105,7 @@ def keep_one_visit(chosen: Selection, visits: Visits, pool: bool) -> None:
     everything = [*chosen.results, *chosen.timed]
     standing, own_visits = visits.one_each(everything), defaultdict(set)
     for result in everything:
-        own_visits[result["subject"]].add(visit_of(result))
+        own_visits[result.trial.subject].add(visit_of(result))
     if standing and pool:
         chosen.warnings[
             f"Several visits are averaged as if they were one for {some(standing)}."
@@ -133,7 +118,7 @@ def keep_one_visit(chosen: Selection, visits: Visits, pool: bool) -> None:
             "--visit chooses another, --by visit compares them, and --pool-visits averages them."
         )
         chosen.keep(
-            lambda r: standing.get(r["subject"]) in (None, visit_of(r)),
+            lambda r: standing.get(r.trial.subject) in (None, visit_of(r)),
             lambda r: f"It belongs to another visit, {visit_of(r) or 'which has no name'}.",
         )
     if spread := [s for s, own in own_visits.items() if len(own) > 1 and s not in standing]:
@@ -145,27 +130,31 @@ def doubts(results: Sequence[Result]) -> dict[str, str]:
     found = {}
     relabel = "If they are one, correct them with `daq trial amend`, or with --labels."
     for label in ("subject", "condition", "visit", "group"):
-        for first, second in _lookalikes(label, sorted({r.get(label) or "" for r in results})):
+        for first, second in _lookalikes(label, sorted({_label(r, label) for r in results})):
             found[f"{first!r} and {second!r} count as different {label}s."] = relabel
-    filters, durations, feedback = defaultdict(set), [], defaultdict(set)
+    filters, durations, feedback = defaultdict(list), [], defaultdict(set)
     for result in results:
-        summary = result.get("preprocessing", {}).get("summary", "")
-        if span := re.match(r"(\d+(?:\.\d+)?) to (\d+(?:\.\d+)?) s", summary):
-            durations.append(float(span[2]) - float(span[1]))
-            filters[result["source"]].add(summary.rpartition("; ")[2])
-        if result.get("feedback") is not None:
-            feedback[result["condition"]].add(result["feedback"])
-    for source in (source for source, kinds in filters.items() if len(kinds) > 1):
-        found[f"The {source} results were filtered differently."] = "Give one --lowpass for all."
+        if treatment := Treatment.of(result):
+            durations.append(treatment.end_s - treatment.start_s)
+            filters[result.source].append(treatment)
+        if result.trial.feedback:
+            feedback[result.trial.condition].add(result.trial.had_feedback)
+    for source, treatments in filters.items():
+        if not all(map(treatments[0].same_filter, treatments)):
+            found[f"The {source} results were filtered differently."] = (
+                "Give one --lowpass for all."
+            )
     if durations and max(durations) > 1.1 * min(durations):
         span_s = f"from {min(durations):.3g} to {max(durations):.3g} s"
         text = f"The trials last {span_s}, and most metrics change with duration."
         found[text] = "--end gives them one length."
     for condition in (condition for condition, shown in feedback.items() if len(shown) > 1):
         found[f"Only some trials of {condition!r} had feedback, which makes it another task."] = ""
-    for result in results:
-        found |= {f"{result['file']}: {warning}": "" for warning in result.get("warnings", ())}
     return found
+
+
+def doubts_on_files(results: Sequence[Result]) -> list[str]:
+    return [f"{result.trial.file}: {text}" for result in results for text in result.warnings]
 
 
 def some(names: Iterable[str], most: int = 6) -> str:
@@ -183,27 +172,11 @@ def _lookalikes(label: str, names: list[str]) -> Iterable[tuple[str, str]]:
     return ((a, b) for a, b in pairs if a != b)
 
 
-def _own_say(result: Result, decided: Decision, include: Collection[str]) -> Decision:
-    counts = result.get("counts")
-    if counts is None or decided.kind == "copy":
-        return decided
-    time_counts = result.get("time_counts", decided.time_counts)
-    if counts:
-        return Decision(time_counts=time_counts)
-    # Its rival may not be among these results.
-    redone = "redone" in include and bool(result.get("why_not"))
-    if decided.counts and (decided.kind or redone):
-        return Decision(kind=decided.kind or "redone", time_counts=time_counts)
-    why = result.get("why_not") or decided.why
-    # A person who strikes a row from a table means its time too.
-    time_counts = time_counts and bool(why)
-    return Decision(False, why or result.get("problem") or _STRUCK, decided.kind, time_counts)
-
-
-def _trial(result: Result) -> tuple[str, ...]:
-    """Tables from two folders may name different trials alike."""
-    return result["file"], result["subject"], result["condition"], visit_of(result)
+def _label(result: Result, what: str) -> str:
+    if what == "visit":
+        return visit_of(result)
+    return str(getattr(result if what in ("source", "group") else result.trial, what))
 
 
 def _row(result: Result, reason: str) -> dict[str, str]:
-    return {"file": result["file"], "source": result["source"], "reason": reason}
+    return {"file": result.trial.file, "source": result.source, "reason": reason}

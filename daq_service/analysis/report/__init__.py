@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
-from daq_service.analysis.batch import Outcome, attempt
+from daq_service.analysis.batch import Analysed, Outcome, attempt
 from daq_service.analysis.report.trial import load_trial
-from daq_service.analysis.results import neighbours_of
+from daq_service.analysis.results import rivals_of
 from daq_service.analysis.settings import Settings
 from daq_service.analysis.study import Study
 from daq_service.analysis.usual.summary import Summarizer
@@ -38,20 +38,21 @@ def render_report(
     settings = study.needs(settings or Settings())
     trials, errors, skipped = [], [], list[str]()
     files = study.files(paths, skipped.append)
-    neighbours = neighbours_of(files, settings, options, study.include)
-    for path, trial, error in attempt(
-        partial(load_trial, settings=settings, options=options), files, jobs
-    ):
-        results = list(trial.results.values()) if trial else []
-        neighbours.mark(results)
-        if on_file:
-            on_file(Outcome(path, results, error))
+    rivals = rivals_of(files, settings, options, study.include)
+    task = partial(load_trial, settings=settings, options=options)
+    for given, trial, error in attempt(task, map(rivals.trial, files), jobs):
+        path = Path(given.file)
         if trial:
+            trial.analysis.decide(rivals)
             trials.append(trial)
         else:
             errors.append(error.replace(str(path), path.name))
+        if on_file:
+            on_file(Analysed(path, trial.analysis.results if trial else [], error).plain())
     if not trials:
         why = errors[0] if errors else "Name a recording or a folder."
         raise InputError(f"There is nothing to report. {why}")
-    study.label([result for trial in trials for result in trial.results.values()])
+    labelled = iter(study.labelled([r for trial in trials for r in trial.analysis.results]))
+    for trial in trials:
+        trial.analysis.results = [next(labelled) for _ in trial.analysis.results]
     return render_page(trials, errors, skipped, Summarizer(study, settings, options), trial_pages)

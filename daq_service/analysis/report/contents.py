@@ -1,20 +1,20 @@
 """What a report is about: its kind, which of its trials count, and what a reader must doubt."""
 
-import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-from daq_service.analysis.choosing.selection import Selection, decisions
-from daq_service.analysis.choosing.visits import Visits, visit_of
+from daq_service.analysis.choosing.selection import Selection
+from daq_service.analysis.choosing.visits import Visits, oldest_first, visit_of
 from daq_service.analysis.comparison import HEADLINE, By
 from daq_service.analysis.report import wording
 from daq_service.analysis.report.trial import ReportedTrial
-from daq_service.analysis.results import Result
+from daq_service.analysis.result import Result
 from daq_service.analysis.study import Study
 from daq_service.analysis.usual.summary import Summarizer, Summary
-from daq_service.study.counting import BAD_DATA, moment
+from daq_service.findings import Code
+from daq_service.study.trial import Fault
 
 Kind = Literal["trial", "visit", "comparison"]
 
@@ -47,24 +47,28 @@ class Contents:
         return f"Visit of {first.subject}" if named else wording.counted(len(self.trials), "trial")
 
     def findings(self, trial: ReportedTrial) -> list[str]:
-        findings, reason = trial.findings, self.left_out.get(trial.number, "")
-        if reason and trial in self.current and not any(reason in text for text in findings):
+        findings, texts = trial.findings, []
+        reason, fault = self.left_out.get(trial.number, ""), trial.main.trial.decision.fault
+        # A finding says why already, where a trial cannot be read or has no metrics.
+        told = fault is Fault.UNREADABLE or (
+            trial.main.trial.decision.counts and trial.main.problem
+        )
+        if reason and trial in self.current and not told:
             left_out = (
                 "Its sway does not count." if self.kind == "trial" else "Left out of the means."
             )
-            planned = reason.partition(" of the planned ")[2]
-            findings = [text for text in findings if not (planned and text.endswith(planned))]
-            findings.insert(0, f"{left_out} {reason}")
-        return [self._plain(text) for text in findings]
+            texts.append(f"{left_out} {reason}")
+            if fault is Fault.INCOMPLETE:
+                findings = [one for one in findings if one.code is not Code.ENDED_EARLY]
+        return [self._plain(text) for text in (*texts, *(one.text for one in findings))]
 
     @property
     def doubts(self) -> list[str]:
         """Those on the report as a whole."""
         if not self.found:
             return []
-        files = tuple(f"{trial.main['file']}: " for trial in self.trials)
-        doubts = [warning for warning in self.found["warnings"] if not warning.startswith(files)]
-        return [self._plain(text) for text in doubts]
+        on_files = set(self.found["warnings_on_files"])
+        return [self._plain(text) for text in self.found["warnings"] if text not in on_files]
 
     @property
     def trial_doubts(self) -> list[str]:
@@ -75,10 +79,11 @@ class Contents:
                 numbers[text].append(trial)
         for trial in self.current:
             # A fall is a result, and the tables show it.
-            timed = trial.fell and trial.main["time_counts"]
-            if trial not in self.counted and not timed:
+            decision = trial.main.trial.decision
+            if trial not in self.counted and not (trial.fell and decision.time_counts):
                 why = self.left_out.get(trial.number, "")
-                why = " ".join([why, *trial.findings[:1]]) if why == BAD_DATA else why
+                if decision.fault is Fault.BAD and trial.findings:
+                    why = f"{why} {trial.findings[0].text}"
                 numbers[self._plain(f"Not counted. {why}")].append(trial)
         return [f"{self._named(trials)}: {text}" for text, trials in numbers.items()]
 
@@ -94,7 +99,7 @@ class Contents:
     def _plain(self, text: str) -> str:
         """A report is handed over, and the folders of this machine are nobody's business."""
         for trial in self.trials if ".mcap" in text or "/" in text or "\\" in text else ():
-            text = text.replace(trial.main["file"], trial.path.name)
+            text = text.replace(trial.main.trial.file, trial.path.name)
             if self.kind != "trial":
                 text = text.replace(f"again as {trial.path.name}", f"again as trial {trial.number}")
         return wording.for_operator(text)
@@ -103,9 +108,12 @@ class Contents:
 def arrange(trials: Sequence[ReportedTrial], summarizer: Summarizer) -> Contents:
     study, everything = summarizer.study, _results(trials)
     chosen = study.choose(everything)
-    wanted = {row["file"] for row in (*chosen.results, *chosen.left_out)}
-    shown = [trial for trial in trials if trial.main["file"] in wanted] or list(trials)
-    shown.sort(key=lambda trial: (trial.subject, moment(trial.main["started"]) or math.inf))
+    wanted = {result.trial.file for result in chosen.results}
+    wanted |= {row["file"] for row in chosen.left_out}
+    by_file = {trial.main.trial.file: trial for trial in trials}
+    in_order = (by_file[r.trial.file] for r in oldest_first([trial.main for trial in trials]))
+    shown = [trial for trial in in_order if trial.main.trial.file in wanted or not wanted]
+    shown.sort(key=lambda trial: (trial.subject, trial.started is None))
     for number, trial in enumerate(shown, 1):
         trial.number = number
     subjects = list(dict.fromkeys(trial.subject for trial in shown if trial.subject))
@@ -113,7 +121,7 @@ def arrange(trials: Sequence[ReportedTrial], summarizer: Summarizer) -> Contents
 
     summary, current, within = None, shown, study
     if len(subjects) == 1:
-        own = [result for result in everything if result["subject"] == subjects[0]]
+        own = [result for result in everything if result.trial.subject == subjects[0]]
         summary = summarizer.summarize(own, look_around=len(trials) > 1 or bool(study.since))
     if summary and not study.pool_visits:
         within = replace(study, visits=[summary.visit])
@@ -121,15 +129,15 @@ def arrange(trials: Sequence[ReportedTrial], summarizer: Summarizer) -> Contents
     compared = within.choose(everything)
     found = within.compare(everything) if kind != "trial" and compared.results else None
 
-    judged = zip(shown, decisions([trial.main for trial in shown], study.include), strict=True)
-    left_out = {trial.number: decision.why for trial, decision in judged if decision.why}
+    decisions = {trial.number: trial.main.trial.decision for trial in shown}
+    left_out = {number: decision.why for number, decision in decisions.items() if decision.why}
     if found:
         used = _used(compared, found)
         reasons = {row["file"]: row["reason"] for row in reversed(found["left_out"])}
         left_out = {
-            trial.number: reasons.get(trial.main["file"], "It belongs to another visit.")
+            trial.number: reasons.get(trial.main.trial.file, "It belongs to another visit.")
             for trial in shown
-            if trial.main["file"] not in used
+            if trial.main.trial.file not in used
         }
     if kind == "comparison" and not study.pool_visits:
         standing = Visits(everything).one_each([*chosen.results, *chosen.timed])
@@ -153,7 +161,7 @@ def _results(trials: Sequence[ReportedTrial]) -> list[Result]:
 
 def _used(chosen: Selection, found: dict[str, Any]) -> set[str]:
     dropped = {(row["file"], row["source"]) for row in found["left_out"]}
-    return {r["file"] for r in chosen.results if (r["file"], r["source"]) not in dropped}
+    return {r.trial.file for r in chosen.results if (r.trial.file, r.source) not in dropped}
 
 
 def _across(
@@ -165,10 +173,10 @@ def _across(
     brief = replace(
         study, metrics=metrics, sources=[found["sources"][0]["source"]], baseline=None, romberg=()
     )
-    own = [result for result in chosen.results if result["source"] in brief.sources]
-    visits = {(result["subject"], visit_of(result)) for result in own}
+    own = [result for result in chosen.results if result.source in brief.sources]
+    visits = {(result.trial.subject, visit_of(result)) for result in own}
     several: dict[By, bool] = {
         "visit": len(visits) > len({subject for subject, _ in visits}) and not study.pool_visits,
-        "group": len({result["group"] for result in own} - {""}) > 1,
+        "group": len({result.group for result in own} - {""}) > 1,
     }
     return {by: brief.compare(list(results), by) for by in several if several[by]}

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from markupsafe import Markup
 
@@ -15,6 +14,7 @@ from daq_service.analysis.report.trial import ReportedTrial
 from daq_service.analysis.report.wording import NONE, fixed, listed, number, span, with_unit
 from daq_service.analysis.usual.standing import Change
 from daq_service.analysis.usual.summary import ConditionSummary, Summary
+from daq_service.study.score import Score, score_name
 
 
 @dataclass(frozen=True)
@@ -33,8 +33,8 @@ class FirstPage:
     @property
     def timed(self) -> bool:
         """Another program's file does not say whether it ended in a fall."""
-        return any(trial.main["outcome"] for trial in self.trials) and any(
-            r.held for r in self._rows
+        return any(trial.main.trial.outcome for trial in self.trials) and any(
+            r.task.held for r in self._rows
         )
 
     @property
@@ -52,7 +52,7 @@ class FirstPage:
     @property
     def chart_caption(self) -> str:
         parts = ["Dot: the mean of the trials that count."]
-        if any(row.held and row.held.falls for row in self._rows):
+        if any(row.task.held and row.task.held.falls for row in self._rows):
             parts.append("Orange: balance was lost.")
         if self.summary.earlier is not None:
             parts.append("Ring: the earlier visit.")
@@ -61,15 +61,15 @@ class FirstPage:
         return " ".join(parts)
 
     def values(self) -> Table:
-        falls = any(row.held and row.held.falls for row in self._rows)
+        falls = any(row.task.held and row.task.held.falls for row in self._rows)
         head = ["Condition", *["Time held (s)"] * self.timed, *["Lost balance"] * falls]
         head.append("Whole trials" if falls else "Trials")
         for name in self._metrics:
             head += [with_unit(name), *["Percentile"] * self.has_band]
         rows = []
         for row in self._rows:
-            held = row.held
-            cells = [row.condition, *[fixed(held.mean_s if held else None, 1)] * self.timed]
+            held = row.task.held
+            cells = [row.task.label, *[fixed(held.mean_s if held else None, 1)] * self.timed]
             cells += [f"{held.falls} of {held.attempts}" if held else NONE] * falls
             cells.append(str(len(row.results)))
             for one in map(row.standings.get, self._metrics):
@@ -92,7 +92,7 @@ class FirstPage:
         if placed:
             yield "A percentile is the share of them who swayed less. It is no diagnosis."
         if cutoffs := [
-            r.results[0]["preprocessing"]["lowpass_hz"] for r in self._rows if r.refiltered_for
+            r.results[0].preprocessing["lowpass_hz"] for r in self._rows if r.refiltered_for
         ]:
             yield (
                 f"Values with a percentile are low-passed at {span(cutoffs)} Hz, as the "
@@ -103,8 +103,8 @@ class FirstPage:
         )
 
     def typical(self) -> list[ReportedTrial]:
-        by_file = {trial.main["file"]: trial for trial in self.trials}
-        own = ([by_file[result["file"]] for result in row.results] for row in self._rows)
+        by_file = {trial.main.trial.file: trial for trial in self.trials}
+        own = ([by_file[result.trial.file] for result in row.results] for row in self._rows)
         return [most_typical(trials, self.summary.source) for trials in own if trials]
 
     @property
@@ -119,9 +119,9 @@ class FirstPage:
         rows, strong = list[list[str]](), set()
         for row in (row for row in self._rows if row.changes or row.held_before):
             times = (
-                fixed(held.mean_s if held else None, 1) for held in (row.held_before, row.held)
+                fixed(held.mean_s if held else None, 1) for held in (row.held_before, row.task.held)
             )
-            cells = [row.condition, *(times if self.timed else ())]
+            cells = [row.task.label, *(times if self.timed else ())]
             for one in map(row.changes.get, self._metrics):
                 if one and one.beyond_noise:
                     strong.add((len(rows), len(cells) + 1))
@@ -154,13 +154,18 @@ class FirstPage:
             "No noise",
             lambda row: [unknown for c in row.changes.values() if not c.unlike and not c.factor],
         )
-        if all(totals := [_total(self.summary.earlier_score), _total(self.summary.score)]):
-            yield f"The mCTSIB score was {totals[0]}, and is now {totals[1]}."
+        earlier = {score.protocol: _total(score) for score in self.summary.earlier_scores}
+        for score in self.summary.scores:
+            if earlier.get(score.protocol) and _total(score):
+                name = score_name(score.protocol)
+                yield f"The {name} was {earlier[score.protocol]}, and is now {_total(score)}."
 
     @property
-    def score(self) -> str:
-        score = self.summary.score
-        return _total(score) or (score and "none: a condition lacks its time") or ""
+    def scores(self) -> dict[str, str]:
+        return {
+            score_name(score.protocol): _total(score) or f"none. {score.missing}"
+            for score in self.summary.scores
+        }
 
     def _grouped(
         self, what: str, reasons: Callable[[ConditionSummary], list[str]]
@@ -168,7 +173,7 @@ class FirstPage:
         conditions = defaultdict(list)
         for row in self._rows:
             for reason in dict.fromkeys(filter(None, reasons(row))):
-                conditions[reason].append(f"“{row.condition}”")
+                conditions[reason].append(f"“{row.task.label}”")
         for reason, own in conditions.items():
             everywhere = len(own) >= sum(bool(row.standings) for row in self._rows)
             yield f"{what} is given{'' if everywhere else f' for {listed(own)}'}. {reason}"
@@ -187,7 +192,7 @@ def _percent(value: float | None) -> str:
     return NONE if value is None else f"{value:+z.0f} %".replace("-", "−")
 
 
-def _total(score: dict[str, Any] | None) -> str:
-    if not score or score["total_s"] is None:
+def _total(score: Score) -> str:
+    if score.total_s is None:
         return ""
-    return f"{score['total_s']:.1f}" + (f" of {score['most_s']:g} s" if score["most_s"] else " s")
+    return f"{score.total_s:.1f}" + (f" of {score.most_s:g} s" if score.most_s else " s")

@@ -11,7 +11,6 @@ from daq_service.analysis.report.wording import counted, listed, metric_label, s
 from daq_service.analysis.settings import PRESETS, Settings
 from daq_service.analysis.sources import Source
 from daq_service.methods.metrics import CATALOGUE
-from daq_service.storage.formats.timing import UNEVEN
 
 _DEVICES = {"plate": "force plate", "imu": "inertial measurement unit (IMU)"}
 _CITED = {
@@ -52,7 +51,7 @@ def methods_paragraph(
     sentences = [*_design(trials)]
     for name in dict.fromkeys(name for trial in trials for name in trial.devices):
         sentences += _varying(trials, partial(_sampling, name=name))
-    if any(not trial.main["problem"] for trial in trials):
+    if any(not trial.main.problem for trial in trials):
         sentences += [*_paths(trials), *_filters(trials, settings), *_window(trials)]
         sentences += [_metrics(metrics), *(_statistics(found) if found else ())]
     sentences.append(f"The analysis used daq-service {__version__}.")
@@ -92,7 +91,7 @@ def _sampling(trial: ReportedTrial, name: str) -> str:
         described = f" ({device.description})" if device.description else ""
         what = f"{'an' if device.kind == 'imu' else 'a'} {what}{described}"
     rate = f"{device.rate_hz:.5g} Hz"
-    origin = "" if trial.recorded else f", and read from a file ({trial.main['format']})"
+    origin = "" if trial.recorded else f", and read from a file ({trial.main.format})"
     if device.kind == "imu":
         taken = (
             "Acceleration and angular rate were" if name in trial.results else "Acceleration was"
@@ -112,8 +111,10 @@ def _sampling(trial: ReportedTrial, name: str) -> str:
 
 def _done(trials: Trials, **having: str) -> list[dict[str, Any]]:
     """The preprocessing of the results that have metrics, and these values."""
-    results = (r for trial in trials for r in trial.results.values() if not r["problem"])
-    return [r["preprocessing"] for r in results if having.items() <= r.items()]
+    results = (r for trial in trials for r in trial.results.values() if not r.problem)
+    return [
+        r.preprocessing for r in results if all(getattr(r, key) == having[key] for key in having)
+    ]
 
 
 def _paths(trials: Trials) -> Iterator[str]:
@@ -135,10 +136,11 @@ def _filters(trials: Trials, settings: Settings) -> Iterator[str]:
     auto = (preset.lowpass_hz if settings.lowpass_hz is None else settings.lowpass_hz) == "auto"
 
     def treatment(trial: ReportedTrial, source: str) -> str:
-        done, steps = trial.results[source]["preprocessing"], []
-        if any(note.startswith(UNEVEN) for note in trial.results[source]["notes"]):
+        done, steps = trial.results[source].preprocessing, []
+        device = trial.devices.get(trial.results[source].device)
+        # The net CoP has no device of its own.
+        if any(one.interpolated for one in ([device] if device else trial.devices.values())):
             steps.append("interpolated linearly from uneven time stamps")
-        device = trial.devices.get(trial.results[source]["device"])
         if device and done["rate_hz"] != device.rate_hz:
             steps.append(f"resampled to {done['rate_hz']:g} Hz")
         if not done["lowpass_hz"]:
@@ -157,7 +159,7 @@ def _filters(trials: Trials, settings: Settings) -> Iterator[str]:
     def sentence(trial: ReportedTrial, of_plate: bool) -> str:
         alike: dict[str, list[str]] = {}
         for name, source in trial.sources.items():
-            if source.of_plate == of_plate and not trial.results[name]["problem"]:
+            if source.of_plate == of_plate and not trial.results[name].problem:
                 alike.setdefault(treatment(trial, name), []).append(_path_name(source))
         return " ".join(
             f"The {listed(names)} {'were' if len(names) > 1 else 'was'} {how}."

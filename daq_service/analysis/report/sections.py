@@ -75,8 +75,8 @@ class TrialSection:
 
     @property
     def reasons(self) -> list[str]:
-        results = (result for result in self.trial.results.values() if not result["problem"])
-        return list(dict.fromkeys(why for r in results for why in r["reasons"].values()))
+        results = (result for result in self.trial.results.values() if not result.problem)
+        return list(dict.fromkeys(why for r in results for why in r.reasons.values()))
 
 
 @dataclass(frozen=True)
@@ -110,7 +110,7 @@ class StudySection:
     def _conditions(self) -> dict[str, list[ReportedTrial]]:
         """The trials in which the first source gives metrics."""
         source = self.sources[0]
-        usable = [t for t in self.trials if not t.results.get(source, {"problem": True})["problem"]]
+        usable = [t for t in self.trials if source in t.results and not t.results[source].problem]
         groups = {c: [t for t in usable if t.condition == c] for c in self.found["conditions"]}
         return {condition: trials for condition, trials in groups.items() if trials}
 
@@ -133,7 +133,7 @@ class StudySection:
 
 def most_typical(trials: Sequence[ReportedTrial], source: str) -> ReportedTrial:
     """The one whose ellipse is nearest the median area."""
-    areas = np.array([t.results[source]["metrics"]["ellipse_area_mm2"] or 0.0 for t in trials])
+    areas = np.array([t.results[source].metrics["ellipse_area_mm2"] or 0.0 for t in trials])
     return trials[int(np.abs(areas - np.median(areas)).argmin())]
 
 
@@ -173,9 +173,9 @@ def one_foot_notes(trials: Sequence[ReportedTrial], source: str = "") -> list[st
     """One foot's CoP must not pass for the body's."""
     shares: dict[str, list[float]] = {}
     for result in (result for trial in trials for result in trial.results.values()):
-        if not result["whole_body"] and source in ("", result["source"]):
-            own = shares.setdefault(source_name(result["source"], result["kind"]), [])
-            own += [100 * result["load_share"]] if result["load_share"] is not None else []
+        if not result.whole_body and source in ("", result.source):
+            own = shares.setdefault(source_name(result.source, result.kind), [])
+            own += [100 * result.load_share] if result.load_share is not None else []
     return [
         f"{name} is under one foot, with {f'{span(own, 2)} %' if own else 'a part'} of the weight. "
         "The body's is the net CoP."
@@ -187,7 +187,7 @@ def reading_notes(trials: Sequence[ReportedTrial]) -> list[str]:
     """How the files were read, each note once, with the trials it holds for."""
     numbers: dict[str, dict[str, None]] = {}
     for trial in trials:
-        for note in (note for result in trial.results.values() for note in result["notes"]):
+        for note in (note for result in trial.results.values() for note in result.notes):
             numbers.setdefault(for_operator(note), {})[str(trial.number)] = None
     return [
         note if len(own) == len(trials) else f"Trial{'s' * (len(own) > 1)} {listed([*own])}: {note}"

@@ -65,7 +65,7 @@ def plate_against_imu(figure: Figure, trials: Sequence[ReportedTrial]) -> None:
     grid = figure.subplots(1, 3)
     for axes, title, axis in zip(grid, ("Planar", "AP", "ML"), ("", "_ap", "_ml"), strict=True):
         x, y = (
-            [trial.results[trial.compared_imu]["metrics"][f"{stem}{axis}_mm"] for trial in trials]
+            [t.results[t.compared_imu].metrics[f"{stem}{axis}_mm"] or 0.0 for t in trials]
             for stem in ("com_rms_distance", "rms_distance")
         )
         top = 1.1 * max(*x, *y, 0.1)

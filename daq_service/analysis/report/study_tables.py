@@ -1,6 +1,7 @@
 """The tables of what ``compare`` found."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
@@ -21,6 +22,7 @@ from daq_service.analysis.report.wording import (
 from daq_service.analysis.statistics.contrasts import ALPHA, SHOWN_TESTS
 from daq_service.analysis.statistics.two_samples import describe
 from daq_service.methods.metrics import CATALOGUE
+from daq_service.study.score import score_name
 
 Column = dict[str, dict[str, Any]]
 """``compare``'s row for each metric."""
@@ -111,17 +113,20 @@ def time_table(found: dict[str, Any]) -> Table:
         ]
         for row in found["time_held"]
     ]
-    if totals := [row["total_s"] for row in found["scores"] if row["total_s"] is not None]:
-        figures = describe(np.array(totals))
-        score = mean_and_sd(figures["mean"], figures["sd"], 1)
-        rows.append(["mCTSIB score", str(len(totals)), "", "", score])
+    totals = defaultdict(list)
+    for row in found["scores"]:
+        if row["total_s"] is not None:
+            totals[score_name(row["protocol"])].append(row["total_s"])
+    for name, own in totals.items():
+        figures = describe(np.array(own))
+        rows.append([name, str(len(own)), "", "", mean_and_sd(figures["mean"], figures["sd"], 1)])
     telling = totals or any(row["lost_balance"] for row in found["time_held"])
     head = ["Condition", "Subjects", "Attempts", "Subjects who lost balance", "Time held (s)"]
     return Table(head, rows if telling else [])
 
 
 def score_table(found: dict[str, Any]) -> Table:
-    """Each subject's times in the mCTSIB, and their sum."""
+    """Each subject's times in a protocol that has a score, and their sum."""
     names = [
         c for c in found["conditions"] if any(c in row["conditions"] for row in found["scores"])
     ]

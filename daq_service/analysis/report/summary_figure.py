@@ -28,7 +28,7 @@ def against_usual(
     for axes in grid:
         axes.grid(visible=False, axis="y")
         axes.tick_params(axis="y", length=0)
-    names = [shortened(row.condition, 38) for row in rows]
+    names = [shortened(row.task.label, 38) for row in rows]
     grid[0].set_yticks(range(len(rows)), names)
     grid[0].set_ylim(len(rows) - 0.5, -0.5)
 
@@ -36,9 +36,9 @@ def against_usual(
 def _time_held(axes: Axes, rows: Sequence[ConditionSummary]) -> None:
     longest = 1.0
     for place, row in enumerate(rows):
-        if held := row.held:
+        if held := row.task.held:
             axes.barh(place, held.mean_s, 0.5, color=_FALL if held.falls else SERIES[0])
-            longest = max(longest, held.mean_s, held.planned_s or 0.0)
+            longest = max(longest, held.mean_s, row.task.planned_s or 0.0)
         if row.held_before:
             _ring(axes, row.held_before.mean_s, place)
             longest = max(longest, row.held_before.mean_s)

@@ -19,7 +19,7 @@ from daq_service.analysis.report.wording import (
     span,
     stem_label,
 )
-from daq_service.analysis.results import Result
+from daq_service.analysis.result import Result
 from daq_service.analysis.statistics.two_samples import describe
 from daq_service.methods.metrics import CATALOGUE
 from daq_service.methods.metrics.catalogue import names_in
@@ -61,7 +61,7 @@ def metrics_tables(
     trial: ReportedTrial, names: Sequence[str], axes: Sequence[str] = THREE_AXES
 ) -> list[Table]:
     """As many as it takes to have no more than four sources side by side."""
-    results = [result for result in trial.results.values() if not result["problem"]]
+    results = [result for result in trial.results.values() if not result.problem]
     count = math.ceil(len(results) / 4)
     size = math.ceil(len(results) / max(count, 1))
     return [_metrics_table(results[k * size : (k + 1) * size], names, axes) for k in range(count)]
@@ -69,14 +69,14 @@ def metrics_tables(
 
 def _metrics_table(results: Sequence[Result], names: Iterable[str], axes: Sequence[str]) -> Table:
     """A row for each metric's stem, with its axes side by side under each source."""
-    titles = [source_name(result["source"], result["kind"]) for result in results]
+    titles = [source_name(result.source, result.kind) for result in results]
     rows = []
     for stem, unit in {CATALOGUE[name].stem: CATALOGUE[name].unit for name in names}.items():
         cells = [
             metric_value(name, values[name])
             if (name := _NAMES.get((stem, axis), "")) in values
             else ""
-            for values in (result["metrics"] for result in results)
+            for values in (result.metrics for result in results)
             for axis in axes
         ]
         if any(cells):
@@ -95,7 +95,7 @@ def agreement_table(trials: Sequence[ReportedTrial]) -> Table:
         # Lags are some thousandths of a second.
         unit, scale = ("ms", 1000) if stem == "com_lag" else (CATALOGUE[names[0]].unit, 1)
         for name in names:
-            values = [trial.results[trial.compared_imu]["metrics"][name] for trial in trials]
+            values = [trial.results[trial.compared_imu].metrics[name] for trial in trials]
             found = describe(scale * np.array([value for value in values if value is not None]))
             cells.append(mean_and_sd(found["mean"], found["sd"], _AGREEMENT_PLACES.get(stem)))
         rows.append([stem_label(stem), unit, *cells])
@@ -111,9 +111,9 @@ def quality_table(trials: Sequence[ReportedTrial]) -> Table:
         devices = [trial.devices[name] for trial in trials if name in trial.devices]
         label = device_label(name, kind)
         # The load is the whole body's, and clipping and Q are of all plates together.
-        judged = [trial.quality for trial in trials if name == first_plate]
+        judged = [trial.analysis.quality for trial in trials if name == first_plate]
         clipped, shares, qs = (
-            [quality[key] for quality in judged if quality[key] is not None]
+            [getattr(quality, key) for quality in judged if getattr(quality, key) is not None]
             for key in ("clipped_samples", "lowest_load_share", "q")
         )
         rows.append(

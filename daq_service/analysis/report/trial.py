@@ -1,27 +1,29 @@
 """What a report keeps of one file: its results, and enough of its paths to draw them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 from daq_service.analysis.choosing.selection import described_sources
 from daq_service.analysis.one_trial.filtered_path import SwayPath
 from daq_service.analysis.one_trial.plate_faults import settings_of
 from daq_service.analysis.one_trial.plate_paths import body_source
-from daq_service.analysis.one_trial.verdict import quality_of
-from daq_service.analysis.paths import each_path, mass_path
+from daq_service.analysis.paths import mass_path
 from daq_service.analysis.report.traces import Trace, trace_of
-from daq_service.analysis.results import Result, measure_paths, read_window
+from daq_service.analysis.result import Result
+from daq_service.analysis.results import Analysis, analyse, tells_of_no_metrics
 from daq_service.analysis.settings import Settings
 from daq_service.analysis.sources import Source, describe_source
 from daq_service.analysis.tables.table import is_result_table
 from daq_service.config import PlateConfig
 from daq_service.errors import InputError
+from daq_service.findings import Code, Finding
 from daq_service.storage.formats import ReadOptions
 from daq_service.storage.measurement import Measurement, PlateData
 from daq_service.storage.recording import Trial
+from daq_service.study.trial import StudyTrial
 
 MASS = "centre_of_mass"
 
@@ -35,6 +37,7 @@ class Device:
     lost: int
     simulated: bool
     description: str
+    interpolated: bool
     channels: PlateConfig | None = None
     """A plate's settings, if its CoP comes from its eight channels."""
     delay_ms: float = 0.0
@@ -42,51 +45,60 @@ class Device:
 
 @dataclass(kw_only=True, eq=False)
 class ReportedTrial:
-    path: Path
-    results: dict[str, Result]
+    analysis: Analysis
     traces: dict[str, Trace]
     """Under the sources' names, and ``MASS``."""
     devices: dict[str, Device]
-    quality: dict[str, Any]
     pendulum_m: float | None
     """The length behind the centre of mass, if there is one."""
-    recorded: bool
-    """Whether it is one of our own recordings."""
     record: Trial | None
     number: int = 0
-    main: Result = field(init=False)
-    """The source with metrics that says most of the whole body: the plate, if it has any."""
 
-    def __post_init__(self) -> None:
-        ranked = (self.results[s["source"]] for s in described_sources([*self.results.values()]))
-        self.main = min(ranked, key=lambda result: bool(result["problem"]))
+    @cached_property
+    def results(self) -> dict[str, Result]:
+        return {result.source: result for result in self.analysis.results}
+
+    @cached_property
+    def main(self) -> Result:
+        """The source with metrics that says most of the whole body: the plate, if it has any."""
+        ranked = (self.results[s["source"]] for s in described_sources(self.analysis.results))
+        return min(ranked, key=lambda result: bool(result.problem))
+
+    @property
+    def path(self) -> Path:
+        return Path(self.main.trial.file)
+
+    @property
+    def recorded(self) -> bool:
+        """Whether it is one of our own recordings."""
+        return self.main.trial.recording
 
     @property
     def sources(self) -> dict[str, Source]:
-        return {name: describe_source(name, one["kind"]) for name, one in self.results.items()}
+        return {name: describe_source(name, one.kind) for name, one in self.results.items()}
 
     @property
     def subject(self) -> str:
-        return str(self.main["subject"])
+        return self.main.trial.subject
 
     @property
     def condition(self) -> str:
-        return str(self.main["condition"])
+        return self.main.trial.condition
 
     @property
     def started(self) -> datetime | None:
         try:
-            return datetime.fromisoformat(self.main["started"])
+            return datetime.fromisoformat(self.main.trial.started)
         except ValueError:
             return None
 
     @property
     def duration_s(self) -> float:
-        return float(self.main["duration_s"])
+        return self.main.trial.duration_s or 0.0
 
     @property
     def fell(self) -> bool:
-        return bool(self.main["outcome"] == "lost_balance")
+        return self.main.trial.fell
 
     @property
     def simulated(self) -> bool:
@@ -98,35 +110,36 @@ class ReportedTrial:
 
     @property
     def marks(self) -> list[tuple[float, str]]:
-        return [(mark["t_s"], mark["text"]) for mark in self.main["marks"] if mark["t_s"] >= 0]
+        return [(mark.t_s, mark.text) for mark in self.main.marks if mark.t_s >= 0]
 
     @property
     def compared_imu(self) -> str:
         """The first IMU that could be set against the plate, or ""."""
-        agreeing = (r for r in self.results.values() if r["metrics"].get("com_rms_difference_mm"))
-        return next((str(result["source"]) for result in agreeing), "")
+        agreeing = (r for r in self.results.values() if r.metrics.get("com_rms_difference_mm"))
+        return next((result.source for result in agreeing), "")
 
     @property
-    def findings(self) -> list[str]:
+    def findings(self) -> list[Finding]:
         """All that a reader must know of the data, the gravest first."""
-        found = list(self.quality["findings"])
+        found = list({finding.text: finding for finding in self.analysis.findings}.values())
         for result in self.results.values():
-            problem = "" if self.fell else result["problem"]
-            if problem and not any(problem in known for known in found):
-                found.append(f"The {result['label']} has no metrics. {problem}")
+            told = any(tells_of_no_metrics(finding, result.device) for finding in found)
+            if result.problem and not self.fell and not told:
+                text = f"The {result.label} has no metrics. {result.problem}"
+                found.append(Finding("check", text, result.device, Code.NO_METRICS))
         return found
 
 
-def load_trial(path: Path, settings: Settings, options: ReadOptions) -> ReportedTrial:
-    if is_result_table(path):
+def load_trial(trial: StudyTrial, settings: Settings, options: ReadOptions) -> ReportedTrial:
+    if is_result_table(Path(trial.file)):
         raise InputError("holds results, and a report draws from samples. Give the trials' files.")
-    measurement = read_window(path, settings, options)
     traces: dict[str, Trace | None] = {}
-    lengths_m = []
+    read, lengths_m = [], []
 
-    def traced() -> Iterator[SwayPath]:
-        """A long trial's paths do not fit in memory together, so each is thinned as it passes."""
-        for sway in each_path(measurement, settings):
+    def traced(measurement: Measurement, paths: Iterator[SwayPath]) -> Iterator[SwayPath]:
+        """Each path is thinned as it passes."""
+        read.append(measurement)
+        for sway in paths:
             assert sway.source
             traces[sway.source.name] = trace_of(sway)
             is_body = sway.source.name == body_source(measurement)
@@ -137,15 +150,13 @@ def load_trial(path: Path, settings: Settings, options: ReadOptions) -> Reported
             yield sway
             del sway
 
-    results = measure_paths(measurement, traced(), settings)
+    analysis = analyse(trial, settings, options, traced)
+    (measurement,) = read
     return ReportedTrial(
-        path=path,
-        results={result["source"]: result for result in results},
+        analysis=analysis,
         traces={name: trace for name, trace in traces.items() if trace},
         devices={name: _device(measurement, name) for name in measurement.devices},
-        quality=quality_of(measurement, results),
         pendulum_m=next(iter(lengths_m), None),
-        recorded=bool(measurement.end_reason),
         record=measurement.record,
     )
 
@@ -153,7 +164,11 @@ def load_trial(path: Path, settings: Settings, options: ReadOptions) -> Reported
 def _device(measurement: Measurement, name: str) -> Device:
     series, config = measurement.devices[name], measurement.config
     figures = series.rate_hz, len(series.span), series.lost_in_trial
-    origin = name in measurement.simulated, measurement.descriptions.get(name, "")
+    origin = (
+        name in measurement.simulated,
+        measurement.descriptions.get(name, ""),
+        series.interpolated,
+    )
     if isinstance(series, PlateData):
         raw = series.channels_n is not None or bool(measurement.end_reason)
         return Device("plate", *figures, *origin, settings_of(measurement, name) if raw else None)

@@ -26,7 +26,7 @@ def reach_mm(panels: Iterable[Panel]) -> float:
     """Half the side of a square that holds each of the paths, with its ellipse."""
     reach = 1.0
     for _, trial, source in panels:
-        ellipse = trial.results[source]["metrics"]["ellipse_major_mm"] or 0.0
+        ellipse = trial.results[source].metrics["ellipse_major_mm"] or 0.0
         reach = max(reach, ellipse, float(np.nanmax(np.abs(trial.traces[source].path_mm))))
     return 1.06 * reach
 
@@ -36,13 +36,13 @@ def stabilograms(figure: Figure, panels: Sequence[Panel], side_in: float, reach:
     grid = square_panels(figure, len(panels), side_in, 1 + panels[0][0].count("\n"))
     ticks = 6 if side_in > 1.5 else 4 if side_in > 1 else 3
     for axes, (title, trial, source) in zip(grid, panels, strict=True):
-        trace, metrics = trial.traces[source], trial.results[source]["metrics"]
+        trace, metrics = trial.traces[source], trial.results[source].metrics
         axes.plot(
             trace.path_mm[:, 1], trace.path_mm[:, 0], color=colour_of(source, trial.results), lw=0.5
         )
         if metrics["ellipse_area_mm2"]:
-            across, along = 2 * metrics["ellipse_minor_mm"], 2 * metrics["ellipse_major_mm"]
-            turn = -metrics["ellipse_angle_deg"]
+            across, along = (2 * (metrics[f"ellipse_{a}_mm"] or 0.0) for a in ("minor", "major"))
+            turn = -(metrics["ellipse_angle_deg"] or 0.0)
             axes.add_patch(Ellipse((0, 0), across, along, angle=turn, fill=False, ec=INK, zorder=3))
         if len(trace.hull_mm):
             axes.add_patch(Polygon(trace.hull_mm[:, ::-1], fill=False, ec=GREY, ls="--", lw=0.7))
@@ -100,7 +100,7 @@ def spectra(figure: Figure, trial: ReportedTrial, sources: Sequence[str]) -> Non
 
 
 def _entries(trial: ReportedTrial, sources: Sequence[str]) -> list[tuple[str, str, str]]:
-    kinds = {name: result["kind"] for name, result in trial.results.items()}
+    kinds = {name: result.kind for name, result in trial.results.items()}
     return [(source_name(s, kinds.get(s, "")), colour_of(s, trial.results), "-") for s in sources]
 
 

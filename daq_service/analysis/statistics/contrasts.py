@@ -35,7 +35,7 @@ def contrast(first: Subjects, second: Subjects, pair: str, what: str) -> dict[st
     sides = [shared if paired else sorted(side.keys() - shared) for side in (first, second)]
     a, b = np.array([first[who] for who in sides[0]]), np.array([second[who] for who in sides[1]])
     tests = (paired_tests(a, b) if paired else {}) | independent_tests(a, b)
-    notes = []
+    notes, rank_notes = [], []
     if dropped := sorted((first.keys() | second.keys()) - {*sides[0], *sides[1]}):
         why = f"lack one {what}" if paired else "are in both groups"
         notes.append(f"Subjects who {why} are left out of {pair}: {some(dropped)}.")
@@ -45,14 +45,15 @@ def contrast(first: Subjects, second: Subjects, pair: str, what: str) -> dict[st
     elif any(test["p"] is None for test in tests.values()):
         notes.append("The values vary too little for every test.")
     elif least_p > ALPHA:
-        notes.append(f"With so few subjects the rank test cannot give p below {least_p:.2g}.")
+        rank_notes.append(f"With so few subjects the rank test cannot give p below {least_p:.2g}.")
     return {
         "design": "paired" if paired else "independent",
         "subjects": [len(a), len(b)],
         "difference": float(b.mean() - a.mean()) if len(a) and len(b) else None,
         "ci95": mean_interval(b - a) if paired else difference_interval(a, b),
         "tests": {name: test | {"p_adjusted": None} for name, test in tests.items()},
-        "notes": notes,
+        "notes": notes + rank_notes,
+        "notes_on_rank_test": rank_notes,
     }
 
 

@@ -7,7 +7,10 @@ from pathlib import Path
 from daq_service.analysis.tables.table import is_result_table
 from daq_service.errors import InputError
 from daq_service.labchecks.log import is_check_file
+from daq_service.storage.file_names import original_name
+from daq_service.storage.folders import walk
 from daq_service.storage.formats.file_kinds import why_not_samples
+from daq_service.storage.recording.recovery import is_replaced
 
 _OUR_OWN = tuple(
     f".{kind}.json" for kind in ("result", "amendments", "subject", "progress", "reference")
@@ -44,37 +47,29 @@ def find_files(
 
 def _contents(folder: Path) -> Iterator[tuple[Path, str]]:
     """Each file, with why it is no trial, or with ""."""
-    files = sorted(folder.rglob("*"))
-    present = set(files)
-    for file in files:
+    for file in walk(folder):
         below = file.relative_to(folder)
-        # Spreadsheets and macOS leave files such as ~$table.csv and ._trial.txt about.
-        if any(part.startswith((".", "~$")) for part in below.parts) or file.name.endswith(
-            _OUR_OWN
-        ):
+        if file.name.endswith(_OUR_OWN) or file == folder:
             continue
         if not file.is_file():
             if file.is_symlink():
                 yield file, "is a link that is not followed. Name what it leads to."
-            elif file.is_dir() and not _can_list(file):
+            elif file.is_dir():
                 yield file, "is a folder that cannot be read. Check its permissions."
         elif is_check_file(below) or (below.parts[0] == "checks" and file.suffix == ".json"):
             yield file, "belongs to a lab check."
         elif file.suffix == ".mcap":
-            recovered = file.with_suffix(".recovered.mcap") in present
-            yield file, "was cut off, and its recovered copy stands in for it." if recovered else ""
+            yield file, _why_replaced(file) if is_replaced(file) else ""
         elif is_result_table(file):
             yield file, "is a table of results."
         else:
             yield file, why_not_samples(file)
 
 
-def _can_list(folder: Path) -> bool:
-    try:
-        next(folder.iterdir(), None)
-    except OSError:
-        return False
-    return True
+def _why_replaced(recording: Path) -> str:
+    if recording.name == original_name(recording.name):
+        return "was cut off, and its recovered copy stands in for it."
+    return "is a recovered copy, and has fewer samples than its original."
 
 
 def _sentences(skipped: Iterable[tuple[str, str]]) -> Iterator[str]:

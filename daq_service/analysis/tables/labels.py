@@ -2,19 +2,53 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
-from daq_service.analysis.results import Result
+from msgspec import Struct, structs
+
+from daq_service.analysis.result import Result
 from daq_service.analysis.tables.table import read_number
 from daq_service.errors import InputError
 from daq_service.storage.formats.code_page import code_page_warnings
 from daq_service.storage.formats.rows import read_rows
+from daq_service.study.plain_files import one_spelling
 
 _LABELS = ("subject", "condition", "visit", "group")
 
 
-def label_by_pattern(results: list[Result], pattern: str) -> None:
+class Labels(Struct, frozen=True):
+    """None leaves a value as the file has it."""
+
+    subject: str | None = None
+    condition: str | None = None
+    visit: str | None = None
+    group: str | None = None
+    age_years: float | None = None
+    warnings: tuple[str, ...] = ()
+
+    def given(self) -> dict[str, Any]:
+        keys = (*_LABELS, "age_years")
+        return {key: getattr(self, key) for key in keys if getattr(self, key) is not None}
+
+    def applied_to(self, result: Result) -> Result:
+        given = self.given()
+        of_subject = {key: given.pop(key) for key in ("group", "age_years") if key in given}
+        trial = structs.replace(result.trial, **{k: one_spelling(v) for k, v in given.items()})
+        warnings = [*result.warnings, *self.warnings]
+        return structs.replace(result, trial=trial, warnings=warnings, **of_subject)
+
+
+def labels_of(files: Sequence[str], pattern: str | None, table: Path | None) -> list[Labels]:
+    """The table goes before the pattern."""
+    nothing: list[dict[str, Any]] = [{}] * len(files)
+    named = _by_pattern(files, pattern) if pattern else nothing
+    listed = _from_table(files, table) if table else nothing
+    return [Labels(**one | other) for one, other in zip(named, listed, strict=True)]
+
+
+def _by_pattern(files: Sequence[str], pattern: str) -> list[dict[str, Any]]:
     """Take the labels from the end of each path, such as ``{subject}_{condition}``.
 
     ``*`` stands for any text, ``/`` for a folder, and the suffix may be left off.
@@ -29,12 +63,11 @@ def label_by_pattern(results: list[Result], pattern: str) -> None:
     parts[::2] = map(re.escape, parts[::2])
     parts[1::2] = ["[^/]*" if part == "*" else f"(?P<{part[1:-1]}>[^/]+?)" for part in parts[1::2]]
     expression = re.compile(rf"(?:^|/){''.join(parts)}(?:\.\w+)?$", re.IGNORECASE)
-    for result in results:
-        if match := expression.search(Path(result["file"].replace("\\", "/")).resolve().as_posix()):
-            result.update(match.groupdict())
+    paths = (Path(file.replace("\\", "/")).resolve().as_posix() for file in files)
+    return [match.groupdict() if match else {} for match in map(expression.search, paths)]
 
 
-def label_from_table(results: list[Result], path: Path) -> None:
+def _from_table(files: Sequence[str], path: Path) -> list[dict[str, Any]]:
     """Take the labels from the columns subject and condition, and visit, group and age if given.
 
     The column ``file`` names a file by the end of its path, with or without its suffix.
@@ -52,13 +85,15 @@ def label_from_table(results: list[Result], path: Path) -> None:
             raise InputError(
                 f"{path}, line {line}: {row['file']} has other labels above. Keep one."
             )
-    for result in results:
-        file = PureWindowsPath(folded(result["file"]))
+    found = []
+    for name in files:
+        file = PureWindowsPath(folded(name))
         forms = (file.parts, (*file.parts[:-1], file.stem))
         ends = (parts[start:] for start in range(len(file.parts)) for parts in forms)
-        result.update(given := next((labels[end] for end in ends if end in labels), {}))
-        if table.code_page and (garbled := code_page_warnings(map(str, given.values()), path.name)):
-            result["warnings"] = [*result.get("warnings", ()), *garbled]
+        given = next((labels[end] for end in ends if end in labels), {})
+        garbled = code_page_warnings(map(str, given.values()), path.name) if table.code_page else ()
+        found.append(given | {"warnings": tuple(garbled)})
+    return found
 
 
 def folded(text: str) -> str:

@@ -1,12 +1,11 @@
 """Tables for spreadsheets: results, with a row for each file and source, and statistical tests."""
 
 import math
-import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TextIO
 
-from daq_service.analysis.results import Result
+from daq_service.analysis.result import PlainResult, Result
 from daq_service.analysis.settings import PRESETS, Settings
 from daq_service.errors import InputError
 from daq_service.methods.metrics import CATALOGUE
@@ -17,20 +16,28 @@ from daq_service.storage.formats.rows import first_words, read_rows
 from daq_service.storage.spreadsheet import SpreadsheetWriter
 
 _HEAD = ("file", "subject", "condition", "source", "started", "redo_of")
-_WORDS = ("visit", "group", "sex", "protocol", "outcome", "verdict", "why_not", "excluded", "kind")
-_NUMBERS = ("age_years", "repeat", "attempt", "duration_s", "held_s", "planned_s")
-_FLAGS = ("counts", "time_counts", "feedback", "whole_body")
+_WORDS = (
+    *("visit", "group", "sex", "protocol", "outcome", "verdict", "why_not", "excluded", "kind"),
+    *("trial_id", "study_id", "run_id"),
+)
+_NUMBERS = (
+    *("age_years", "repeat", "attempt", "duration_s", "held_s", "planned_s"),
+    *("order", "run_number", "steps", "attempts"),
+)
+_FLAGS = ("counts", "time_counts", "last_attempt", "feedback", "whole_body")
 _STUDY = (
     *("visit", "group", "age_years", "sex", "protocol", "repeat", "attempt", "outcome", "verdict"),
     *("counts", "why_not", "excluded", "held_s", "time_counts", "duration_s", "planned_s"),
     *("feedback", "body_weight_n", "stature_m", "sensor_height_m", "kind", "whole_body"),
     *("load_share", "marks", "operator_notes", "amendments"),
 )
-_TAIL = ("problem", "reasons", "warnings", "preprocessing", "notes")
+_TAIL = (
+    *("problem", "reasons", "warnings", "preprocessing", "notes"),
+    *("trial_id", "study_id", "order", "run_id", "run_number", "steps", "attempts", "last_attempt"),
+)
 # A spreadsheet saves these two in its own language.
 _TRUE = ("true", "1", "yes", "y", "wahr", "vrai", "verdadero", "vero", "waar", "verdadeiro")
 _FALSE = ("false", "0", "no", "n", "falsch", "faux", "falso", "onwaar")
-_SUMMARY = re.compile(r"(?P<start_s>[\d.]+) to (?P<end_s>[\d.]+) s at (?P<rate_hz>[\d.]+) Hz")
 
 
 class ResultTable:
@@ -44,25 +51,22 @@ class ResultTable:
         self._writer = SpreadsheetWriter(file)
         self._writer.write_row(self._names)
 
-    def add(self, result: Result) -> None:
-        problem = result["problem"]
-        reasons = dict.fromkeys(why for why in result["reasons"].values() if why != problem)
-        marks = (f"{mark['t_s']:.3f} s: {mark['text']}" for mark in result["marks"])
-        self._write(
-            result
-            | result["metrics"]
-            | {
-                "marks": " | ".join(marks),
-                "amendments": " | ".join(one["changes"] for one in result["amendments"]),
+    def add(self, path: Path, results: Sequence[Result], error: str = "") -> None:
+        """One file's rows."""
+        if error:
+            self._write({"file": str(path), "problem": error, "counts": False})
+        for result in results:
+            reasons = dict.fromkeys(why for why in result.reasons.values() if why != result.problem)
+            amendments = (one.changes.in_words() for one in result.trial.standing_amendments)
+            in_words = {
+                "marks": " | ".join(f"{mark.t_s:.3f} s: {mark.text}" for mark in result.marks),
+                "amendments": " | ".join(amendments),
                 "reasons": " ".join(reasons),
-                "warnings": " ".join(result["warnings"]),
-                "preprocessing": result["preprocessing"]["summary"],
-                "notes": " ".join(result["notes"]),
+                "warnings": " ".join(result.warnings),
+                "preprocessing": result.preprocessing["summary"],
+                "notes": " ".join(result.notes),
             }
-        )
-
-    def add_error(self, path: Path, error: str) -> None:
-        self._write({"file": str(path), "problem": error, "counts": False})
+            self._write(result.as_dict() | result.metrics | in_words)
 
     def _write(self, cells: Mapping[str, object]) -> None:
         self._writer.write_row(map(cells.get, self._names))
@@ -118,33 +122,18 @@ def read_results(path: Path) -> list[Result]:
             for name, cell in row.items()
             if name in CATALOGUE or name in _NUMBERS
         }
-        result: Result = {key: row.get(key, "") for key in (*_HEAD, *_WORDS, "problem")}
+        result: PlainResult = {key: row.get(key, "") for key in (*_HEAD, *_WORDS, "problem")}
         result |= {key: numbers.pop(key) for key in _NUMBERS if key in numbers}
         result |= {key: _flag(row[key], f"{where}: {key}") for key in _FLAGS if row.get(key)}
         result |= {
             "file": row.get("file") or where,
             "source": source.lower() or "plate",
             "metrics": numbers,
-            "preprocessing": _preprocessing(row.get("preprocessing", "")),
+            "preprocessing": {"summary": row.get("preprocessing", "")},
             "warnings": warnings,
         }
-        results.append(result)
+        results.append(Result.from_dict(result))
     return results
-
-
-def _preprocessing(summary: str) -> dict[str, Any]:
-    """The figures that decide whether two results are alike, back from their words."""
-    found: dict[str, Any] = {"summary": summary}
-    if window := _SUMMARY.match(summary):
-        found |= {
-            key: read_number(text, False, summary) for key, text in window.groupdict().items()
-        }
-        if resampled := re.search(r"resampled from \S+ to (\d+(?:\.\d+)?) Hz", summary):
-            found["rate_hz"] = float(resampled[1])
-        lowpass = re.search(r"low-pass of order \d+ at (\d+(?:\.\d+)?) Hz", summary)
-        found["lowpass_hz"] = float(lowpass[1]) if lowpass else 0.0
-        found["lowpass_type"] = lowpass and ("fir" if "FIR" in summary else "butterworth")
-    return found
 
 
 def _flag(cell: str, where: str) -> bool:

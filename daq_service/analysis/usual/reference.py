@@ -10,13 +10,13 @@ import numpy as np
 from msgspec import Meta, Struct
 
 from daq_service.analysis.choosing.conditions import in_order
-from daq_service.analysis.choosing.visits import Visits
+from daq_service.analysis.choosing.treatment import Treatment
+from daq_service.analysis.choosing.visits import Visits, oldest_first
 from daq_service.analysis.comparison import repeats_of, retest_reliability
-from daq_service.analysis.results import Result
+from daq_service.analysis.result import Result
 from daq_service.analysis.settings import Lowpass, Settings
 from daq_service.analysis.statistics.reliability import reliability
 from daq_service.errors import InputError
-from daq_service.study.counting import moment
 from daq_service.study.plain_files import load
 
 SUFFIX = ".reference.json"
@@ -26,49 +26,6 @@ _MOST_REPEATS = 5
 _SHIPPED = Path(__file__).parent
 
 Percentiles = Annotated[list[float], Meta(min_length=len(PERCENTS), max_length=len(PERCENTS))]
-
-
-class Treatment(Struct, frozen=True):
-    """What must be alike for two values to be set side by side."""
-
-    start_s: float
-    end_s: float
-    rate_hz: float
-    lowpass_hz: float
-    lowpass_type: str = "butterworth"
-
-    @classmethod
-    def of(cls, result: Result) -> "Treatment | None":
-        done = result.get("preprocessing", {})
-        if "end_s" not in done:
-            return None
-        figures = (done[key] for key in ("start_s", "end_s", "rate_hz", "lowpass_hz"))
-        start_s, end_s, rate_hz, lowpass_hz = (round(float(figure), 2) for figure in figures)
-        return cls(start_s, end_s, rate_hz, lowpass_hz, done.get("lowpass_type") or "butterworth")
-
-    def same_window(self, other: "Treatment") -> bool:
-        slack_s = 0.02 * (self.end_s - self.start_s)
-        return max(abs(self.start_s - other.start_s), abs(self.end_s - other.end_s)) <= slack_s
-
-    def same_filter(self, other: "Treatment") -> bool:
-        """Far above the cut-off, the rate of sampling changes no measure of sway."""
-        ample = 0 < 8 * self.lowpass_hz <= min(self.rate_hz, other.rate_hz)
-        return (
-            abs(self.lowpass_hz - other.lowpass_hz) <= 0.01 * self.lowpass_hz
-            and self.lowpass_type == other.lowpass_type
-            and (ample or abs(self.rate_hz - other.rate_hz) <= 0.02 * self.rate_hz)
-        )
-
-    @property
-    def window_in_words(self) -> str:
-        length = f"{self.end_s - self.start_s:.3g} s"
-        return f"{length}, from second {self.start_s:.3g} on" if self.start_s else length
-
-    @property
-    def filter_in_words(self) -> str:
-        kind = " (FIR)" if self.lowpass_type == "fir" else ""
-        how = f"low-passed at {self.lowpass_hz:.3g} Hz{kind}" if self.lowpass_hz else "unfiltered"
-        return f"sampled at {self.rate_hz:.4g} Hz and {how}"
 
 
 class Noise(Struct, frozen=True):
@@ -138,24 +95,24 @@ def build_norms(
     Each of ``age_limits`` begins an age group. A subject's first visit gives the percentiles.
     """
     order, cells, notes = Visits(results), defaultdict(list), []
-    ordered = sorted(results, key=lambda r: (moment(r.get("started", "")), r.get("repeat") or 0))
-    ages = {r["subject"]: r.get("age_years") for r in reversed(ordered)}
+    ordered = oldest_first(results)
+    ages = {r.trial.subject: r.age_years for r in reversed(ordered)}
     if age_limits and (unknown := sorted(who for who, age in ages.items() if age is None)):
         notes.append(f"These subjects have no year of birth: {', '.join(unknown)}.")
-    if shown := {result["file"] for result in ordered if result.get("feedback")}:
+    if shown := {result.trial.file for result in ordered if result.trial.had_feedback}:
         notes.append(f"Trials with feedback are another task: {len(shown)} are left out.")
     for result in ordered:
-        age = ages[result["subject"]]
-        if not result.get("feedback") and (age is not None or not age_limits):
+        age = ages[result.trial.subject]
+        if not result.trial.had_feedback and (age is not None or not age_limits):
             band = sum((age or 0) >= limit for limit in age_limits)
-            cells[result["source"], result["condition"], band].append(result)
+            cells[result.source, result.trial.condition, band].append(result)
     conditions, norms = in_order(condition for _, condition, _ in cells), []
     for key in sorted(cells, key=lambda key: (key[0], key[2], conditions.index(key[1]))):
         source, condition, band = key
         treatment, alike = _most_alike(cells[key])
         if others := len(cells[key]) - len(alike):
             notes.append(f"{condition}: {others} trials differ from most in duration or filter.")
-        own_ages = [int(age) for result in alike if (age := ages[result["subject"]]) is not None]
+        own_ages = [int(age) for result in alike if (age := ages[result.trial.subject]) is not None]
         span = _age_span(own_ages, sorted(age_limits), band) if age_limits else None
         found = [
             Norm(source, condition, metric, span, subjects, treatment, percentiles, noise)
@@ -164,7 +121,7 @@ def build_norms(
         ]
         if not found:
             who = f"{condition}, ages {span[0]} to {span[1]}" if span else condition
-            count = len({result["subject"] for result in alike})
+            count = len({result.trial.subject for result in alike})
             notes.append(f"{who}: a norm needs {FEWEST_SUBJECTS} subjects, and there are {count}.")
         norms += found
     return norms, list(dict.fromkeys(notes))
@@ -186,8 +143,8 @@ def _most_alike(results: Sequence[Result]) -> tuple[Treatment, list[Result]]:
     counts = Counter(treatment for _, treatment in treated if treatment)
     if not counts:
         raise InputError(
-            f"{results[0]['file']}: the table does not say how its trials were treated. Keep the "
-            "column preprocessing, or give the trials' files."
+            f"{results[0].trial.file}: the table does not say how its trials were treated. Keep "
+            "the column preprocessing, or give the trials' files."
         )
 
     def alike(a: Treatment, b: Treatment | None) -> bool:

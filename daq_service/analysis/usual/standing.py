@@ -11,8 +11,9 @@ from statistics import fmean
 import numpy as np
 
 from daq_service.analysis.choosing.conditions import same_condition
-from daq_service.analysis.results import Result
-from daq_service.analysis.usual.reference import PERCENTS, Norm, Reference, Treatment
+from daq_service.analysis.choosing.treatment import Treatment
+from daq_service.analysis.result import Result
+from daq_service.analysis.usual.reference import PERCENTS, Norm, Reference
 
 _FILTER_ALONE = 6
 """What ``_fitting_norm`` counts when the trials would fit, if they were filtered otherwise."""
@@ -113,12 +114,12 @@ def _fitting_norm(
     """The norm, or else how many of the requirements were met, and the first that was not."""
     first, name = results[0], f"The {reference.name} reference"
     if not (norms := [n for n in reference.norms if n.source == _source(first, reference)]):
-        return None, 0, f"{name} has no values for the {first.get('label') or first['source']}."
-    if not (norms := [n for n in norms if same_condition(n.condition, first["condition"])]):
+        return None, 0, f"{name} has no values for the {first.label or first.source}."
+    if not (norms := [n for n in norms if same_condition(n.condition, first.trial.condition)]):
         return None, 1, f"{name} has no such condition."
     if not (norms := [n for n in norms if n.metric == metric]):
         return None, 2, f"{name} lacks this measure."
-    if any(result.get("feedback") for result in results):
+    if any(result.trial.had_feedback for result in results):
         return None, 3, "The participant had feedback, which makes standing another task."
     wanted, treated = norms[0].treatment, [Treatment.of(result) for result in results]
     for own in treated:
@@ -126,7 +127,7 @@ def _fitting_norm(
             here = own.window_in_words if own else "an unknown time"
             why = f"is for trials of {wanted.window_in_words}, and these have {here}."
             return None, 4, f"{name} {why}"
-    if (age := first.get("age_years")) is None and norms[0].ages:
+    if (age := first.age_years) is None and norms[0].ages:
         return None, 5, "The subject's year of birth is not known."
     if not (aged := [n for n in norms if _covers(n, age)]):
         return None, 5, f"{name} has nobody aged {int(age or 0)}."
@@ -150,7 +151,7 @@ def change(
         return None
     a, b = fmean(earlier), fmean(later)
     own, *others = (Treatment.of(result) for result in (*now, *before))
-    if len({bool(result.get("feedback")) for result in (*now, *before)}) > 1:
+    if len({bool(result.trial.had_feedback) for result in (*now, *before)}) > 1:
         return Change(a, b, "Only some of the trials had feedback.")
     if not own or not all(other and own.same_window(other) for other in others):
         return Change(a, b, "The trials differ in duration.")
@@ -161,13 +162,13 @@ def change(
         for reference in references
         for norm in reference.norms
         if (norm.source, norm.metric) == (_source(now[0], reference), metric)
-        and same_condition(norm.condition, now[0]["condition"])
+        and same_condition(norm.condition, now[0].trial.condition)
         and norm.noise
         and norm.noise.mdc95_factor
     ]
-    if not found or now[0].get("feedback"):
+    if not found or now[0].trial.had_feedback:
         return Change(a, b)
-    age = now[0].get("age_years")
+    age = now[0].age_years
     # Where the age does not choose, the noisiest group's figure claims least.
     reference, norm, noise = min(
         found,
@@ -186,7 +187,7 @@ def change(
 
 
 def _values(results: Sequence[Result], metric: str) -> list[float]:
-    return [v for result in results if (v := result["metrics"].get(metric)) is not None]
+    return [v for result in results if (v := result.metrics.get(metric)) is not None]
 
 
 def _covers(norm: Norm, age: float | None) -> bool:
@@ -195,20 +196,20 @@ def _covers(norm: Norm, age: float | None) -> bool:
 
 def _source(result: Result, reference: Reference) -> str:
     """The whole body's CoP is one thing, whether it comes from one plate or from several."""
-    source = str(result["source"])
+    source = str(result.source)
     if any(norm.source == source for norm in reference.norms):
-        return "" if source == "plate" and result.get("whole_body") is False else source
-    whole_cop = result.get("kind") in ("plate", "net") and result.get("whole_body") is not False
+        return "" if source == "plate" and not result.whole_body else source
+    whole_cop = result.kind in ("plate", "net") and result.whole_body
     return "plate" if whole_cop else source
 
 
 def _filtered_already(result: Result, reference: Reference, norm: Norm) -> bool:
     """With the preset ``bds``, a user says that a file is as the BDS published its own."""
-    done = result["preprocessing"]
+    done = result.preprocessing
     return (
         reference.filtered_files
         and done.get("preset") == "bds"
         and not done["lowpass_hz"]
-        and not result["file"].lower().endswith(".mcap")
+        and not result.trial.file.lower().endswith(".mcap")
         and abs(done["rate_hz"] - norm.treatment.rate_hz) < 1
     )

@@ -1,19 +1,18 @@
-"""One subject's visit in brief: each condition against what is usual, and an earlier visit."""
+"""A visit's summary, with each of its tasks set against what is usual and an earlier visit."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from statistics import fmean
-from typing import Any
 
-from daq_service.analysis.batch import analyze_files
+from msgspec import structs
+
+from daq_service.analysis.batch import analyse_each
 from daq_service.analysis.choosing.conditions import in_order
 from daq_service.analysis.choosing.selection import Selection, choose, described_sources
 from daq_service.analysis.choosing.visits import Visits, visit_of
 from daq_service.analysis.comparison import HEADLINE
-from daq_service.analysis.results import Result
+from daq_service.analysis.result import Result
 from daq_service.analysis.settings import Settings
-from daq_service.analysis.statistics.time_held import scores
 from daq_service.analysis.study import Study
 from daq_service.analysis.usual.reference import (
     Reference,
@@ -30,25 +29,18 @@ from daq_service.analysis.usual.standing import (
 )
 from daq_service.errors import InputError
 from daq_service.storage.formats import ReadOptions
-from daq_service.study.neighbours import Neighbours
+from daq_service.study.index import snapshot_around
+from daq_service.study.score import Score
+from daq_service.study.visit import Held, Task, VisitSummary, summarize
 
 _MOST_METRICS = 3
 
 
 @dataclass(frozen=True)
-class Held:
-    mean_s: float
-    attempts: int
-    falls: int
-    planned_s: float | None
-
-
-@dataclass(frozen=True)
 class ConditionSummary:
-    condition: str
+    task: Task
     results: Sequence[Result]
     """Those whose sway counts."""
-    held: Held | None
     held_before: Held | None
     standings: dict[str, Standing]
     changes: dict[str, Change]
@@ -63,11 +55,11 @@ class Summary:
     """Empty if no trial's sway counts."""
     metrics: Sequence[str]
     conditions: Sequence[ConditionSummary]
-    score: dict[str, Any] | None
+    scores: Sequence[Score]
     earlier: str | None
     """The visit that the changes are counted from."""
     earlier_started: str
-    earlier_score: dict[str, Any] | None
+    earlier_scores: Sequence[Score]
 
 
 @dataclass(frozen=True)
@@ -94,25 +86,35 @@ class Summarizer:
         named = self.study.metrics if "all" not in self.study.metrics else ()
         metrics = list(dict.fromkeys(named))[:_MOST_METRICS] or HEADLINE
         references = [*map(find_reference, self.study.references)] or references_near(
-            [Path(result["file"]) for result in counting]
+            [Path(result.trial.file) for result in counting]
         )
+        summary, earlier_summary = _summary(now), _summary(before)
+        names = in_order(task.condition for task in summary.tasks)
         conditions = [
-            self._condition(name, source, metrics, now, before, references)
-            for name in in_order(result["condition"] for result in (*now.results, *now.timed))
+            self._condition(task, source, metrics, now, before, references)
+            for task in sorted(summary.tasks, key=lambda task: names.index(task.condition))
         ]
-        starts = (result.get("started") or "" for result in (*before.results, *before.timed))
-        score, earlier_score = (next(iter(scores(one.timed)), None) for one in (now, before))
-        began = min(starts, default="")
-        return Summary(visit, source, metrics, conditions, score, earlier, began, earlier_score)
+        began = min((r.trial.started for r in (*before.results, *before.timed)), default="")
+        return Summary(
+            visit,
+            source,
+            metrics,
+            conditions,
+            summary.scores,
+            earlier,
+            began,
+            earlier_summary.scores,
+        )
 
     def _earlier(
         self, results: Sequence[Result], now: Selection, visit: str, look_around: bool
     ) -> tuple[str | None, Selection]:
         """The visit that was asked for, or else the latest one that had any of the conditions."""
         counting = [*now.results, *now.timed]
-        subject, conditions = counting[0]["subject"], {result["condition"] for result in counting}
+        subject = counting[0].trial.subject
+        conditions = {result.trial.condition for result in counting}
         around = _around(results, subject) if look_around else []
-        known = [*(result for result in results if result["subject"] == subject), *around]
+        known = [*(result for result in results if result.trial.subject == subject), *around]
         order, since = Visits(known), self.study.since
         own = order.of_subject[subject]
         names = own[: own.index(visit)]
@@ -124,15 +126,16 @@ class Summarizer:
             names = [name for name in names if name in called]
         for name in reversed(names):
             files = [
-                one["file"]
+                one.trial.file
                 for one in around
-                if one["visit"] == name and one["condition"] in conditions
+                if one.trial.visit == name and one.trial.condition in conditions
             ]
             found = [result for result in results if visit_of(result) == name]
             found += self._analysed(files, self.settings)
-            before = choose(found, Visits(found), self.study.include)
+            before = choose(found, Visits(found))
             before.keep(
-                lambda r: r["condition"] in conditions and r["subject"] == subject, lambda _: ""
+                lambda r: r.trial.condition in conditions and r.trial.subject == subject,
+                lambda _: "",
             )
             if before.results or before.timed:
                 return name, before
@@ -140,25 +143,26 @@ class Summarizer:
 
     def _condition(
         self,
-        name: str,
+        task: Task,
         source: str,
         metrics: Sequence[str],
         now: Selection,
         before: Selection,
         references: Sequence[Reference],
     ) -> ConditionSummary:
-        own, earlier = (
-            [r for r in one.results if (r["condition"], r["source"]) == (name, source)]
-            for one in (now, before)
-        )
+        own, earlier, held_before = _results_of(task, source, now), [], None
+        candidates = [one for one in _summary(before).tasks if one.condition == task.condition]
+        if candidates:
+            kind = task.planned_s, task.feedback
+            likest = max(candidates, key=lambda one: (one.planned_s, one.feedback) == kind)
+            earlier, held_before = _results_of(likest, source, before), likest.held
         target = fits_but_for_filter(own, metrics, references) if self._may_refilter(own) else None
         if target:
             own, earlier = (self._refiltered(results, target) for results in (own, earlier))
         return ConditionSummary(
-            name,
+            task,
             own,
-            _held(now, name),
-            _held(before, name),
+            held_before,
             {m: found for m in metrics if (found := standing(own, m, references))},
             {m: moved for m in metrics if (moved := change(earlier, own, m, references))},
             target,
@@ -167,42 +171,40 @@ class Summarizer:
     def _may_refilter(self, results: Sequence[Result]) -> bool:
         """Our recordings are raw. Another program may have filtered, and a user's choice stands."""
         chosen = (self.settings.preset, self.settings.lowpass_hz) != ("default", None)
-        return (
-            bool(results)
-            and not chosen
-            and all(r.get("outcome") and "format" in r for r in results)
-        )
+        return bool(results) and not chosen and all(r.trial.outcome and r.format for r in results)
 
     def _refiltered(self, results: Sequence[Result], reference: Reference) -> list[Result]:
-        again = self._analysed([r["file"] for r in results], settings_of(reference, self.settings))
-        treated = {
-            (r["file"], r["source"]): {key: r[key] for key in ("metrics", "preprocessing")}
-            for r in again
-            if not r["problem"]
-        }
-        return [result | treated.get((result["file"], result["source"]), {}) for result in results]
+        again = self._analysed(
+            [r.trial.file for r in results], settings_of(reference, self.settings)
+        )
+        treated = {(one.trial.file, one.source): one for one in again if not one.problem}
+        found = []
+        for result in results:
+            new = treated.get((result.trial.file, result.source), result)
+            found.append(
+                structs.replace(result, metrics=new.metrics, preprocessing=new.preprocessing)
+            )
+        return found
 
     def _analysed(self, files: Sequence[str], settings: Settings) -> list[Result]:
-        outcomes = analyze_files(files, settings, self.options, include=self.study.include)
+        outcomes = analyse_each(files, settings, self.options, include=self.study.include)
         return [result for outcome in outcomes for result in outcome.results]
 
 
 def _around(results: Sequence[Result], subject: str) -> list[Result]:
-    """The labels of the subject's other recordings in the same study."""
-    given = {Path(result["file"]).resolve() for result in results}
-    ours = [Path(r["file"]) for r in results if r["subject"] == subject and "format" in r]
-    if not (recordings := [file for file in ours if file.suffix == ".mcap"]):
-        return []
-    return [
-        {key: getattr(one, key) for key in ("file", "subject", "condition", "visit", "started")}
-        for one in Neighbours(recordings).of_subject(recordings[0], subject)
-        if Path(one.file).resolve() not in given
-    ]
+    """The subject's other trials in the same study, as results that have no metrics yet."""
+    given = {result.trial.id for result in results}
+    own = [result.trial for result in results if result.trial.subject == subject and result.format]
+    studies = {trial.study_id for trial in own}
+    trials = snapshot_around(Path(trial.file) for trial in own).trials(codes=[subject])
+    others = (trial for trial in trials if trial.id not in given and trial.study_id in studies)
+    return [Result(trial=trial, source="", metrics={}) for trial in others]
 
 
-def _held(chosen: Selection, condition: str) -> Held | None:
-    if not (timed := [result for result in chosen.timed if result["condition"] == condition]):
-        return None
-    falls = sum(result.get("outcome") == "lost_balance" for result in timed)
-    planned_s = max(result.get("planned_s") or 0.0 for result in timed) or None
-    return Held(fmean(result["held_s"] for result in timed), len(timed), falls, planned_s)
+def _summary(chosen: Selection) -> VisitSummary:
+    trials = {result.trial.file: result.trial for result in (*chosen.results, *chosen.timed)}
+    return summarize(trials.values())
+
+
+def _results_of(task: Task, source: str, chosen: Selection) -> list[Result]:
+    return [r for r in chosen.results if r.trial.id in task.trial_ids and r.source == source]

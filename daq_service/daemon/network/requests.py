@@ -6,16 +6,16 @@ import msgspec
 from msgspec import Meta, Struct
 
 from daq_service.config import Behaviour
-from daq_service.daemon.trials.protocols.definition import (
+from daq_service.errors import InputError
+from daq_service.study.plain_files import checked_label
+from daq_service.study.protocol_definition import (
     Duration,
     Name,
     Protocol,
     Repeats,
     Rest,
     Text,
-    label_flaw,
 )
-from daq_service.errors import InputError
 
 Height = Annotated[float, Meta(ge=0.1, le=2.5)]
 Lean = Annotated[float, Meta(ge=-1000, le=1000)]
@@ -178,8 +178,12 @@ def parse_request(command: str, args: dict[str, Any]) -> Request:
         remedy = _REMEDIES.get(problem.rpartition(" - at ")[2], takes)
         raise InputError(f"{command} is refused: {problem}. {remedy}") from None
     for name in ("subject", "condition", "visit"):
-        if (label := getattr(request, name, None)) is not None and (flaw := label_flaw(label)):
-            raise InputError(f"{command} is refused: the {name} {flaw}")
+        if (label := getattr(request, name, None)) is not None:
+            try:
+                request = msgspec.structs.replace(request, **{name: checked_label(label, name)})
+            except InputError as error:
+                why = str(error).replace("The", "the", 1)
+                raise InputError(f"{command} is refused: {why}") from None
     # Free text may have line breaks, but programs take a table with a NUL for no text at all.
     for name in ("notes", "text"):
         if "\0" in getattr(request, name, ""):

@@ -7,10 +7,7 @@ from collections import deque
 from daq_service.pipeline.raw_block import RawBlock
 from daq_service.pipeline.stages import Stages
 from daq_service.storage.recording.layout import Entry, State
-from daq_service.wire.format import Fields
-
-# What belongs to an earlier trial has no place in the lead-up to the next.
-_LEFT_OUT = ("trial_started", "trial_ended", "result", "protocol")
+from daq_service.wire.format import Fields, belongs_in
 
 
 class History:
@@ -24,7 +21,7 @@ class History:
         self.next_second()
 
     def __call__(self, entry: RawBlock | Fields) -> None:
-        if isinstance(entry, RawBlock) or entry["kind"] not in _LEFT_OUT:
+        if isinstance(entry, RawBlock) or belongs_in(entry, None):
             self._seconds[-1][2].append(entry)
 
     def next_second(self) -> None:

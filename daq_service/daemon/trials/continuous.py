@@ -40,7 +40,7 @@ class ContinuousRecording:
             if old:
                 engine.untap(old.add)
             if go_on:
-                new = self._recordings.new("continuous", "continuous", *self._rig.opening())
+                new = self._recordings.new(*self._rig.opening())
                 engine.taps += (new.add,)
         self._recorder = new
         if new:

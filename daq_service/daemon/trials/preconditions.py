@@ -1,23 +1,23 @@
 """What a trial needs to know before it starts, and what would spoil it."""
 
+import contextlib
 from collections.abc import Iterator
 from datetime import date
 from functools import partial
-from pathlib import Path
 
 import msgspec
 
 from daq_service.daemon.rig.live_rig import LiveRig
 from daq_service.daemon.rig.readiness import device_problems
 from daq_service.daemon.trials.disk.recordings import OpenRecordings
-from daq_service.daemon.trials.from_study import is_trial_of, similar_subjects
+from daq_service.daemon.trials.known_study import KnownStudy
+from daq_service.daemon.trials.redoing import as_redo, find_redone, is_called
 from daq_service.daemon.waiting import Task, errand
 from daq_service.errors import DaqError, RefusedError
 from daq_service.labchecks.log import latest_checks
 from daq_service.storage.recording import Trial
-from daq_service.study.subjects import Subject, find_subject, list_subjects
-
-_SUBJECTS_KEPT = 10_000
+from daq_service.study.subjects import Subject, find_subject, near_misses
+from daq_service.study.trial import HeightFrom
 
 
 def today() -> str:
@@ -35,13 +35,13 @@ def refusal(problems: tuple[str, ...], remedy: str) -> RefusedError:
 
 
 class Preconditions:
-    def __init__(self, rig: LiveRig, recordings: OpenRecordings) -> None:
+    def __init__(self, rig: LiveRig, recordings: OpenRecordings, study: KnownStudy) -> None:
         self._rig, self._recordings, self._folder = rig, recordings, recordings.folder
+        self._study = study
         # What was read last stands in while the folder is away.
-        self._subjects: dict[str, Subject] = {}
-        self._knows_all = False
+        self._subject = Subject("")
         self._checks: dict[str, dict[str, object]] = {}
-        errand(self._read_all)
+        errand(self._read_checks)
 
     def problems(self) -> Iterator[str]:
         yield from device_problems(self._rig)
@@ -61,73 +61,68 @@ class Preconditions:
                 "Earlier trials fill the memory, because no disk can be written. Get the "
                 "recordings folder back first."
             )
-        doubt = ""
+        doubt, subject = "", None
         try:
-            yield from self._folder.fetch(partial(self._read, trial.subject), patience_s=1.0)
+            subject = yield from self._folder.fetch(partial(self._read, trial.subject), 1.0)
         except OSError as error:
-            if not (self._knows_all or trial.subject in self._subjects):
-                doubt = f"{error.strerror or error}."
+            subject = self._last_read(trial.subject)
+            doubt = "" if subject else f"{error.strerror or error}."
         except DaqError as error:
             doubt = str(error)
-        subject = self._subjects.get(trial.subject) or Subject(trial.subject)
+        subject = subject or Subject(trial.subject)
+        height_m, source = trial.height_m, HeightFrom.TYPED
+        if height_m is None:
+            height_m = subject.height_m
+            source = HeightFrom.SUBJECT if height_m else HeightFrom.CONFIGURATION
         trial = msgspec.structs.replace(
             trial,
             checks=self._checks,
             visit=trial.visit or today(),
-            height_m=trial.height_m or subject.height_m,
+            height_m=height_m,
+            height_from=source.value,
+            feedback=trial.feedback or {"shown": False},
             stature_m=subject.stature_m,
         )
         if doubt and trial.height_m is None and self._rig.config.active_imus:
             return trial, (f"The subject's sensor height cannot be looked up: {doubt} Give it.",)
         return trial, ()
 
-    def near_misses(self, code: str) -> Task[list[str]]:
-        directory = self._folder.directory
-        try:
-            return (yield from self._folder.fetch(lambda: similar_subjects(directory, code), 0.5))
-        except OSError:
-            return []
+    def near_misses(self, code: str) -> list[str]:
+        """The known codes that a new one may be a slip for."""
+        snapshot = self._study.snapshot
+        return near_misses(code, (one.code for one in snapshot.subjects))[:5] if snapshot else []
 
-    def check_redo(self, redo: Trial) -> Task[None]:
+    def look_for_near_misses(self, code: str) -> Task[list[str]]:
+        with contextlib.suppress(OSError):
+            yield from self._study.fetch(0.5, closely=())
+        return self.near_misses(code)
+
+    def as_redo(self, trial: Trial, name: str) -> Task[Trial]:
         """A slip here would have analyses count both attempts, or leave out a good trial."""
-        for recorder in self._recordings.unsaved:
-            old = recorder.header.trial
-            labels = (recorder.path.name, old.subject, old.condition) if old else ()
-            if labels == (redo.redo_of, redo.subject, redo.condition):
-                return
-        directory = self._folder.directory
         try:
-            found = yield from self._folder.fetch(lambda: _is_redone(directory, redo), 5.0)
+            yield from self._study.fetch(5.0)
         except OSError as error:
-            raise RefusedError(
-                f"{redo.redo_of} cannot be looked for, because {error.strerror or error}. Start a "
-                "new trial instead, and exclude the old one later."
-            ) from None
-        if not found:
-            raise RefusedError(
-                f'{redo.redo_of} is no trial of {redo.subject} in "{redo.condition}", so this '
-                "cannot be its redo. Check the file's name, the subject and the condition, or "
-                "start a new trial."
-            )
+            if not any(is_called(known, name) for known in self._study.trials()):
+                raise RefusedError(
+                    f"{name} cannot be looked for, because {error.strerror or error}. Start a "
+                    "new trial instead, and exclude the old one later."
+                ) from None
+        return as_redo(trial, find_redone(trial, name, self._study.trials()))
 
-    def _read_all(self) -> None:
-        directory = self._folder.directory
-        self._checks = latest_checks(directory, self._rig.config.simulated)
-        for subject in list_subjects(directory):
-            self._subjects.setdefault(subject.code, subject)
-        self._knows_all = True
+    def _last_read(self, code: str) -> Subject | None:
+        if code == self._subject.code:
+            return self._subject
+        if self._study.snapshot is None:
+            return None
+        return next(
+            (one for one in self._study.snapshot.subjects if one.code == code), Subject(code)
+        )
 
-    def _read(self, code: str) -> None:
-        directory = self._folder.directory
+    def _read_checks(self) -> None:
+        self._checks = latest_checks(self._folder.directory, self._rig.config.simulated)
+
+    def _read(self, code: str) -> Subject:
         self._folder.require()
-        self._checks = latest_checks(directory, self._rig.config.simulated)
-        self._subjects[code] = find_subject(directory, code) or Subject(code)
-        if len(self._subjects) > _SUBJECTS_KEPT:
-            self._subjects, self._knows_all = {code: self._subjects[code]}, False
-
-
-def _is_redone(directory: Path, redo: Trial) -> bool:
-    return any(
-        path.name == redo.redo_of and is_trial_of(path, redo.subject, redo.condition)
-        for path in directory.rglob("*.mcap")
-    )
+        self._read_checks()
+        self._subject = find_subject(self._folder.directory, code) or Subject(code)
+        return self._subject

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import logging
+import math
 import queue
 import subprocess
 import sys
@@ -12,10 +13,15 @@ from collections import deque
 from collections.abc import Callable
 from pathlib import Path
 
+from msgspec import Struct
+
 from daq_service.companion.lifeline import child_options
 from daq_service.daemon.trials.disk.folder import Folder
+from daq_service.daemon.trials.known_study import KnownStudy
 from daq_service.daemon.trials.result_worker import ANSWER
 from daq_service.storage.result_file import read_result
+from daq_service.study.results import judgement_in
+from daq_service.study.trial import Judgement, StudyTrial
 from daq_service.wire.format import Fields
 
 log = logging.getLogger(__name__)
@@ -27,6 +33,7 @@ LIMIT_S, _LIMIT_S_PER_MB = 300.0, 5.0
 # A worker would go on holding the memory that a long trial took.
 _RETIRE_AFTER_MB = 20.0
 _STEP_S = 0.5
+_AGAIN_S = 60.0
 
 
 class _Worker:
@@ -93,13 +100,19 @@ class _Worker:
         self._answers.put(None)
 
 
+class _Job(Struct, frozen=True):
+    recording: Path
+    trial_id: str
+
+
 class Results:
     """A thread of its own feeds the worker. This run's trials go before those of earlier runs."""
 
-    def __init__(self, folder: Folder, post: Callable[..., Fields]) -> None:
-        self._folder, self._post = folder, post
-        self._due: deque[Path] = deque()
-        self._missing: deque[Path] = deque()
+    def __init__(self, folder: Folder, post: Callable[..., Fields], study: KnownStudy) -> None:
+        self._folder, self._post, self._study = folder, post, study
+        self._due: deque[_Job] = deque()
+        self._missing: deque[_Job] = deque()
+        self._failed_at: dict[str, float] = {}
         self._wake = threading.Event()
         self._closed = False
         self._worker: _Worker | None = None
@@ -114,13 +127,17 @@ class Results:
     def warm_up(self) -> None:
         self._wake.set()
 
-    def compute(self, recording: Path) -> None:
-        self._due.append(recording)
+    def compute(self, recording: Path, trial_id: str) -> None:
+        self._due.append(_Job(recording, trial_id))
         self._wake.set()
 
-    def make_up(self, recording: Path) -> None:
-        self._missing.append(recording)
-        self._wake.set()
+    def make_up(self, trial: StudyTrial) -> None:
+        """Unless it is under way, or has failed a moment ago."""
+        waiting = [job.trial_id for job in (*self._due.copy(), *self._missing.copy())]
+        failed_at = self._failed_at.get(trial.id, -math.inf)
+        if trial.id not in waiting and time.perf_counter() - failed_at > _AGAIN_S:
+            self._missing.append(_Job(Path(trial.file), trial.id))
+            self._wake.set()
 
     def close(self) -> None:
         self._closed = True
@@ -128,9 +145,10 @@ class Results:
         if worker := self._worker:
             worker.close()
         due, self._due = list(self._due), deque()
-        for recording in due:
-            message = f"There is no result for {recording} yet. The next start makes it up."
-            self._post("warning", message, file=str(recording))
+        for job in due:
+            self._warn(
+                job, f"There is no result for {job.recording} yet. The next start makes it up."
+            )
 
     def _run(self) -> None:
         while self._wake.wait() and not self._closed:
@@ -152,8 +170,9 @@ class Results:
         self._worker = self._worker or _Worker()
         return self._worker
 
-    def _finish(self, recording: Path, made_up: bool) -> bool:
+    def _finish(self, job: _Job, made_up: bool) -> bool:
         """False if the folder is away, so that it has to be tried again."""
+        recording = job.recording
         try:
             self._folder.require()
         except OSError:
@@ -167,35 +186,34 @@ class Results:
             complaint = error.strerror or str(error)
         if self._closed:
             return False
-        if not complaint and (result := read_result(recording)) is not None:
-            self._announce(recording, result | {"file": str(recording)}, made_up)
+        result = None if complaint else read_result(recording)
+        if result and (judgement := judgement_in(result)):
+            # Whoever hears of a result must find it in the protocol's score.
+            self._study.note_result(job.trial_id, judgement)
+            self._announce(job, result, judgement, made_up)
             return True
         try:
             self._folder.require()
         except OSError:
             return False
+        self._failed_at[job.trial_id] = time.perf_counter()
         complaint = complaint.rstrip(".") or "it cannot be read back"
-        message = f"There is no result for {recording}: {complaint}. Try `daq analyze` on it."
-        self._post("warning", message, file=str(recording))
+        self._warn(
+            job, f"There is no result for {recording}: {complaint}. Try `daq analyze` on it."
+        )
         return True
 
-    def _announce(self, recording: Path, result: Fields, made_up: bool) -> None:
-        quality = result["quality"]
-        message = " ".join(
-            [
-                f"result of {recording.name}: {quality['verdict']}.",
-                *quality["findings"],
-            ]
-        )
+    def _warn(self, job: _Job, message: str) -> None:
+        self._post("warning", message, file=str(job.recording), trial_id=job.trial_id)
+
+    def _announce(self, job: _Job, result: Fields, judgement: Judgement, made_up: bool) -> None:
+        verdict, findings = judgement.verdict, list(judgement.findings)
+        message = " ".join([f"result of {job.recording.name}: {verdict}.", *findings])
+        which = {"file": str(job.recording), "trial_id": job.trial_id}
         if made_up:
             # Whoever waits for the result of the trial that has just ended must not get this one.
-            self._post("result_made_up", message, file=str(recording))
+            self._post("result_made_up", message, **which)
             return
-        self.latest = {
-            "file": str(recording),
-            "subject": result["subject"],
-            "condition": result["condition"],
-            "verdict": quality["verdict"],
-            "findings": quality["findings"],
-        }
-        self._post("result", message, **result)
+        labels = {key: result[key] for key in ("subject", "condition")}
+        self.latest = which | labels | {"verdict": verdict, "findings": findings}
+        self._post("result", message, **result | which)

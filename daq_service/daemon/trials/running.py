@@ -2,17 +2,22 @@
 
 import math
 
+from msgspec.structs import replace
+
 from daq_service.daemon.rig.live_rig import LiveRig
 from daq_service.daemon.trials.disk.recorder import Recorder
+from daq_service.daemon.trials.events import AboutTrial
 from daq_service.pipeline.raw_block import RawBlock
 from daq_service.storage.recording.layout import Trial
-from daq_service.wire.format import Fields
+from daq_service.study.files import as_recorded
+from daq_service.study.identity import absolute
+from daq_service.study.trial import StudyTrial, TrialOutcome
+from daq_service.wire.format import Fields, belongs_in
 
 # How long a trial waits for the last samples of a device that has fallen silent. One that is down
 # has lost its buffer, but a stalled one may yet deliver.
 _PATIENCE_S = {"ended": 0.0, "down": 1.0, "starting": 1.0}
 _STALLED_PATIENCE_S = 5.0
-_OF_OTHER_TRIALS = ("trial_ended", "result", "result_made_up")
 
 
 class RunningTrial:
@@ -22,6 +27,7 @@ class RunningTrial:
         """Hold the engine."""
         self.trial, self.recorder, self._rig = trial, recorder, rig
         self.began_s, self._first = recorder.header.started_t_s, recorder.header.first
+        self.id = recorder.header.trial_id
         self.ends_s = self.began_s + (trial.duration_s or math.inf)
         self.reason, self.outcome = "completed", ""
         """Unless somebody ends it sooner."""
@@ -36,7 +42,7 @@ class RunningTrial:
     def __call__(self, entry: RawBlock | Fields) -> None:
         if not isinstance(entry, RawBlock):
             too_late = entry["kind"] == "mark" and entry["t_s"] > self.ends_s
-            if not too_late and entry["kind"] not in _OF_OTHER_TRIALS:
+            if not too_late and belongs_in(entry, self.id):
                 self.recorder.add(entry)
             return
         if self.ends_s < math.inf:
@@ -97,10 +103,18 @@ class RunningTrial:
                 return (stop - self._first[name]) / last.rate_hz
         return 0.0
 
-    def describe(self) -> Fields:
-        return described(self.trial) | {"file": str(self.recorder.path)}
+    @property
+    def about(self) -> AboutTrial:
+        return replace(AboutTrial.of(self.trial), trial_id=self.id, file=str(self.recorder.path))
 
-
-def described(trial: Trial) -> Fields:
-    keys = ("subject", "condition", "visit", "duration_s", "feedback")
-    return {key: getattr(trial, key) for key in keys}
+    @property
+    def ended(self) -> StudyTrial:
+        """As the study will read it from its file."""
+        header, failed = self.recorder.header, bool(self.recorder.failure)
+        return replace(
+            as_recorded(self.id, header.started, self.trial),
+            file=str(absolute(self.recorder.path)),
+            study_id=self.recorder.study_id,
+            outcome=TrialOutcome("failed" if failed else self.outcome or self.reason),
+            duration_s=None if failed else self.held_s,
+        )

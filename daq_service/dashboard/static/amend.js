@@ -61,7 +61,7 @@ export async function amend(trial) {
     return post("/api/amend", { trials, reason });
   }
   if (!(await edit(`Amend ${subject}, ${trial.condition}`, parts, "Save", save))) return;
-  await followAmendment(trial, Object.keys(trials), trials[trial.id]);
+  followAmendment(trial, Object.keys(trials), trials[trial.id]);
   toast("The trial is amended.");
 }
 
@@ -95,7 +95,9 @@ export async function undo(trial) {
     OF_A_VISIT.some(
       (key) => changes[key] && other.amendments.at(-1)?.changes[key] === changes[key],
     );
-  let ids = [trial, ...(await restOfVisit(trial)).filter(alike)].map(({ id }) => id);
+  const trials = [trial, ...(await restOfVisit(trial)).filter(alike)];
+  const numbers = Object.fromEntries(trials.map((one) => [one.id, one.amendments.at(-1).number]));
+  let ids = Object.keys(numbers);
   if (ids.length > 1) {
     const [all, one] = [`Undo in all ${ids.length}`, "Only in this one"];
     const shared = `This was amended in ${count(ids.length, "trial")} of the visit: ${text}.`;
@@ -103,5 +105,5 @@ export async function undo(trial) {
     if (!choice) return;
     if (choice === one) ids = [trial.id];
   }
-  send("/api/undo", { ids }, "The amendment is undone.");
+  send("/api/undo", { ids, numbers }, "The amendment is undone.");
 }

@@ -26,7 +26,7 @@ export function phase() {
 }
 
 function recording(trial, last, elapsedS) {
-  const now = { name: "recording", step: last?.file === trial.file ? last : null };
+  const now = { name: "recording", step: last?.trial_id === trial.trial_id ? last : null };
   if (steppedOff()) return { ...now, name: "stepped" };
   if (!trial.duration_s) return { ...now, label: "elapsed", time: clock(Math.floor(elapsedS)) };
   const time = clock(Math.ceil(Math.max(0, trial.duration_s - elapsedS)));

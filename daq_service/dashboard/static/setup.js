@@ -4,7 +4,6 @@ import { command, post, toast } from "./commands.js";
 import { devicesOf } from "./devices.js";
 import { ask } from "./dialog.js";
 import { $, element, fill, optional, setText } from "./dom.js";
-import { fileName } from "./format.js";
 import { isAway, live } from "./link.js";
 import { chooseSubject, typeHeight } from "./subject.js";
 
@@ -38,7 +37,7 @@ export const forgetRedo = () => (state.redo = null);
 export async function redo(trial) {
   const { protocol } = live.status;
   const step =
-    trial.step ?? protocol?.steps.findIndex(({ file }) => fileName(file ?? "") === trial.name);
+    trial.step ?? protocol?.steps.findIndex(({ trial_id }) => trial_id === trial.trial_id);
   if (step === -1)
     return ask("A protocol is open", [
       "This trial is not one of its steps. Close the protocol first.",

@@ -24,8 +24,8 @@ export function updateStage() {
 /** For each frame that comes, so that a tone waits for no timer. */
 export function soundChanges() {
   if (live.status?.mode !== "live") return void (heard = null);
-  const now = { file: live.status.trial?.file, stepped: steppedOff() };
-  if (heard && now.file !== heard.file) sound(now.file ? "start" : "end");
+  const now = { id: live.status.trial?.trial_id, stepped: steppedOff() };
+  if (heard && now.id !== heard.id) sound(now.id ? "start" : "end");
   else if (heard && now.stepped && !heard.stepped) sound("alarm");
   heard = now;
 }

@@ -28,16 +28,18 @@ export function updateSteps() {
 function item(step, index, current) {
   const again = { class: "redo", "aria-label": `Redo step ${index + 1}` };
   const fell = step.state === "done" && step.outcome === "lost_balance";
+  const flagged = step.state === "done" && step.problem;
   const details = [
     step.attempt > 1 && `attempt ${step.attempt}`,
     fell ? `lost balance after ${number(step.held_s)} s` : `${step.duration_s} s`,
     step.feedback && "feedback",
     { skipped: "skipped", waiting: "being saved" }[step.state],
+    step.problem,
   ];
   return element(
     "li",
     { "aria-current": index === current ? "step" : null },
-    element("b", { role: "img", "aria-label": step.state }, fell ? "↓" : SIGNS[step.state]),
+    element("b", { role: "img", "aria-label": step.state }, flagged ? "▲" : fell ? "↓" : SIGNS[step.state]),
     element(
       "span",
       {},

@@ -55,15 +55,13 @@ function warnOfOldVisit(days) {
 }
 
 /** So that the next trial does not repeat the mistake. `ids` are of the trials that were amended. */
-export async function followAmendment(trial, ids, { subject = trial.subject, visit, height_m }) {
+export function followAmendment(trial, ids, { subject = trial.subject, visit, height_m }) {
   // An older trial says nothing of who stands on the plate now.
   if (ids.includes(live.result?.id) && subjectCode() === trial.subject) {
     if (subject !== trial.subject) correctTo(subject);
     if (visit && $("visit-name").value.trim() === trial.visit) $("visit-name").value = visit;
     if (height_m && optional("height") === trial.height_m) typeHeight(height_m);
   }
-  if (height_m && (await lookUp(subject))?.subject?.height_m === trial.height_m)
-    await post("/api/subject", { code: subject, height_m });
 }
 
 function note(found) {

@@ -1,6 +1,6 @@
 // One visit's conditions side by side. It opens by itself when a protocol is finished.
 
-import { chosen, shown, sourceLabel } from "./devices.js";
+import { chosen, degreesPerMm, shown, sourceLabel } from "./devices.js";
 import { $, button, element, fill, setText } from "./dom.js";
 import { count, dateAndTime, number } from "./format.js";
 import { live } from "./link.js";
@@ -46,7 +46,8 @@ export function updateVisit() {
   $("summary-files").hidden = !found?.counting;
   const analysed = trials.filter((trial) => trial.counts);
   const awaited = live.result?.verdict === null;
-  const drawn = awaited ? paths.value : paths.of(analysed);
+  // Drawing a trial also judges it, and the score waits for the verdict on a fall too.
+  const drawn = awaited ? paths.value : paths.of(trials.filter(counted));
   setText($("summary-note"), listed.error || paths.error || note(query, found, trials));
   if (first) {
     const whole = { subject: first.subject, visit: first.visit };
@@ -75,71 +76,51 @@ export function updateVisit() {
     source?.source,
     chosen.degrees,
   ];
-  fill($("summary"), stamp, () => (first ? table(grouped(trials), source, drawn ?? {}) : []));
+  fill($("summary"), stamp, () =>
+    first ? table(found.summary, trials, source, drawn ?? {}) : [],
+  );
 }
 
 function note(query, found, trials) {
   if (!query) return "Take a trial, or choose a visit under Trials.";
   if (!trials.length) return found ? "This visit has no trials yet." : "";
-  const { score, subject, visit } = live.status?.protocol ?? {};
-  const own =
-    Number.isFinite(score?.total_s) && subject === trials[0].subject && visit === trials[0].visit;
+  const scores = found.summary.scores.map(({ total_s, most_s, missing }) =>
+    missing ? `No score. ${missing}` : `Score: ${number(total_s)} of ${number(most_s, 0)} s.`,
+  );
   const means = `Means of the trials that count: ${found.counting} of ${trials.length}.`;
-  return own ? `Score: ${number(score.total_s)} of ${number(score.most_s, 0)} s. ${means}` : means;
+  return [...scores, means].join(" ");
 }
 
-/** Trials of another length, or with feedback, are another task and get their own column. */
-function grouped(trials) {
-  const groups = new Map();
-  for (const trial of trials) {
-    const key = JSON.stringify([trial.condition, trial.planned_s, trial.feedback]);
-    groups.set(key, [...(groups.get(key) ?? []), trial]);
-  }
-  return [...groups.values()];
-}
-
-function mean(values) {
-  const known = values.filter(Number.isFinite);
-  return known.reduce((sum, value) => sum + value, 0) / known.length;
-}
-
-function table(groups, { source, kind } = {}, drawn) {
-  const timed = (trials) => trials.filter(({ time_counts }) => time_counts);
-  const whole = (trials) => trials.filter(({ counts }) => counts);
-  const lines = (trials) =>
-    whole(trials)
+function table({ tasks }, trials, { source, kind } = {}, drawn) {
+  const all = (task) => trials.filter(({ trial_id }) => task.trial_ids.includes(trial_id));
+  const whole = (task) => all(task).filter(({ counts }) => counts);
+  const lines = (task) =>
+    whole(task)
       .map(({ id }) => drawn[id]?.lines?.[source])
       .filter(Boolean);
-  const reach = reachOf(groups.flatMap(lines));
-  const row = (head, cell) => element("tr", {}, head, ...groups.map(cell));
+  const reach = reachOf(tasks.flatMap(lines));
+  const row = (head, cell) => element("tr", {}, head, ...tasks.map(cell));
   const head = (...words) => element("th", { scope: "row" }, ...words);
-  const title = ([{ condition, planned_s, feedback }]) => {
+  const title = ({ condition, planned_s, feedback }) => {
     const details = [planned_s && `${planned_s} s`, feedback && "feedback"].filter(Boolean);
     return element("th", { scope: "col" }, condition, element("small", {}, details.join(", ")));
   };
-  const picture = (trials) => {
-    const label = `Stabilogram: ${trials[0].condition}`;
-    if (lines(trials).length)
-      return element("td", {}, stabilogram(lines(trials), reach, kind, label));
-    if (whole(trials).length) {
-      const answer = drawn[whole(trials)[0].id];
+  const picture = (task) => {
+    const label = `Stabilogram: ${task.condition}`;
+    if (lines(task).length) return element("td", {}, stabilogram(lines(task), reach, kind, label));
+    if (whole(task).length) {
+      const answer = drawn[whole(task)[0].id];
       return element("td", { class: "muted" }, answer ? (answer.problem ?? "No path") : "Drawing…");
     }
-    const why = timed(trials).length ? "Lost balance in every attempt" : "No trial counts";
+    const why = task.held?.falls ? "Lost balance in every attempt" : "No trial counts";
     return element("td", { class: "muted" }, why);
   };
-  const held = (trials) =>
-    element("td", {}, number(mean(timed(trials).map(({ held_s }) => held_s))));
-  const value = (metric) => (trials) => {
-    const own = whole(trials)
-      .flatMap((trial) => columns(trial, drawn[trial.id]))
-      .filter((one) => one.source === source);
-    const [name, , , , power] = metric;
-    const inDegrees = own.length > 0 && own.every(({ perMm }) => perMm);
-    const values = own.map(
-      (one) => (one.metrics[name] ?? NaN) * (inDegrees ? one.perMm ** power : 1),
-    );
-    return showValue(element("td"), metric, { [name]: mean(values) }, Number(inDegrees));
+  const held = (task) => element("td", {}, number(task.held?.mean_s));
+  const value = (metric) => (task) => {
+    // A mean in millimetres is one in degrees only if the sensor's height was the same throughout.
+    const heights_m = new Set(whole(task).map(({ id }) => drawn[id]?.heights_m?.[source]));
+    const perMm = heights_m.size === 1 ? degreesPerMm([...heights_m][0]) : 0;
+    return showValue(element("td"), metric, task.means[source] ?? {}, perMm);
   };
   return [
     element("thead", {}, row(element("td"), title)),
@@ -149,8 +130,8 @@ function table(groups, { source, kind } = {}, drawn) {
       row(head("Stabilogram ", element("small", {}, "one scale")), picture),
       row(head("Time held ", element("small", {}, "s")), held),
       ...METRICS.slice(0, 4).map((metric) => row(metricHead(metric), value(metric))),
-      row(head(count(groups.flat().length, "trial")), (all) =>
-        element("td", {}, ...all.map(attempt)),
+      row(head(count(trials.length, "trial")), (task) =>
+        element("td", {}, ...all(task).map(attempt)),
       ),
     ),
   ];

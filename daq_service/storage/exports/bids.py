@@ -4,7 +4,6 @@ import csv
 import filecmp
 from itertools import count
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -20,10 +19,13 @@ from daq_service.storage.exports.bids_dataset import (
     write_json,
 )
 from daq_service.storage.exports.device_tables import DeviceTable, device_tables
-from daq_service.storage.exports.from_study import as_corrected, facts_of
+from daq_service.storage.exports.from_study import as_corrected
 from daq_service.storage.exports.new_files import new_files
 from daq_service.storage.exports.samples import height_m, text_rows
 from daq_service.storage.measurement import ImuData, Measurement, PlateData
+from daq_service.study.identity import require_drive
+from daq_service.study.reading import trial_of
+from daq_service.study.subjects import Subject, subject_near
 
 _CHANNEL_FIELDS = ("name", "component", "type", "tracked_point", "units", "reference_frame")
 _SUFFIXES = ("motion.tsv", "motion.json", "channels.tsv", "channels.json")
@@ -55,7 +57,8 @@ _OLDEST = 89
 def export_bids(measurement: Measurement, root: Path) -> list[Path]:
     """Add a trial to the dataset at ``root``, which is started if there is none."""
     measurement, root = as_corrected(measurement), Path(root)
-    present, facts = device_tables(measurement, lead_in=False), facts_of(measurement)
+    present, held_s = device_tables(measurement, lead_in=False), trial_of(measurement).held_s
+    require_drive(root)
     prepare(root)
     subject, task = measurement.subject or measurement.path.stem, measurement.condition or "stance"
     participants = Roster.participants(root)
@@ -83,25 +86,27 @@ def export_bids(measurement: Measurement, root: Path) -> list[Path]:
                 raise InputError(
                     f"{measurement.path}: is in the dataset already, as {same.name}. Leave it out."
                 )
-            write_json(sidecar, {"TaskName": task} | _sidecar(measurement, facts, table, rows))
+            write_json(sidecar, {"TaskName": task} | _sidecar(measurement, held_s, table, rows))
             _write_table(channels, [_CHANNEL_FIELDS, *rows])
             levels = _ROOM if table.device == NET else _FRAMES[type(table.data)]
             write_json(frames, {"reference_frame": {"Levels": levels}})
         if measurement.marks:
             _write_table(drafts[-2], _events(measurement))
             write_json(drafts[-1], _EVENT_COLUMNS)
-        _enter(participants, sessions, subject, facts)
+        _enter(participants, sessions, subject, measurement)
     return paths[: 4 * len(present) : 4]
 
 
-def _enter(participants: Roster, sessions: Roster, subject: str, facts: dict[str, Any]) -> None:
-    age = None if facts["age_years"] is None else min(facts["age_years"], _OLDEST)
-    so_far = participants.get(subject, "age")
+def _enter(participants: Roster, sessions: Roster, code: str, measurement: Measurement) -> None:
+    subject = subject_near(measurement.path, measurement.subject) or Subject(code)
+    age = subject.age_at(measurement.started)
+    age = None if age is None else min(age, _OLDEST)
+    so_far = participants.get(code, "age")
     later = age is not None and so_far.isdecimal() and int(so_far) < age
-    known = {"age": None if later else age, "sex": facts["sex"][:1].upper()}
-    participants.enter(subject, known | {"stature": facts["stature_m"], "group": facts["group"]})
-    if facts["visit"]:
-        sessions.enter(facts["visit"], {"age_at_visit": age})
+    known = {"age": None if later else age, "sex": subject.sex[:1].upper()}
+    participants.enter(code, known | {"stature": measurement.stature_m, "group": subject.group})
+    if measurement.visit:
+        sessions.enter(measurement.visit, {"age_at_visit": age})
 
 
 def _write_samples(path: Path, measurement: Measurement, table: DeviceTable) -> list[str]:
@@ -149,7 +154,7 @@ def _channel(name: str) -> tuple[str, ...]:
 
 
 def _sidecar(
-    measurement: Measurement, facts: dict[str, Any], table: DeviceTable, rows: list[tuple[str, ...]]
+    measurement: Measurement, held_s: float | None, table: DeviceTable, rows: list[tuple[str, ...]]
 ) -> dict[str, object]:
     device, data, kinds = table.device, table.data, [row[2] for row in rows]
     doubts = [*measurement.warnings, *(finding.text for finding in measurement.findings)]
@@ -178,6 +183,6 @@ def _sidecar(
     else:
         own = {"TrackingSystemName": "IMU", "SensorHeight": height_m(measurement, data)}
     own |= {"DeviceName": device, "TrialOutcome": measurement.outcome}
-    own["TimeHeld"] = facts["held_s"] if measurement.outcome == "lost_balance" else None
+    own["TimeHeld"] = held_s if measurement.outcome == "lost_balance" else None
     own |= {"Feedback": measurement.feedback, "Protocol": measurement.protocol}
     return sidecar | {key: value for key, value in own.items() if value not in (None, "")}

@@ -1,28 +1,26 @@
-"""What the study knows of a trial. Released programs export what ``read_measurement`` gave them,
-so this one module reaches up to the layer that applies amendments."""
+"""What the study knows of a trial. Released programs export what ``read_measurement`` gave them."""
 
 from dataclasses import replace
-from typing import Any
 
 from daq_service.findings import Code, Finding
 from daq_service.storage.measurement import Mark, Measurement
+from daq_service.study.counting import exclusion_in_words
+from daq_service.study.reading import corrected, trial_of
 
 
 def as_corrected(measurement: Measurement) -> Measurement:
     """With its amendments. An exclusion becomes a finding, and a later loss of balance a mark."""
-    from daq_service.study.amendments import in_force, read_amendments
-    from daq_service.study.reading import corrected
-
-    found, changes = corrected(measurement), in_force(read_amendments(measurement.path))
+    if measurement.corrected:
+        found, trial = measurement, trial_of(measurement)
+    else:
+        changed = _changed_by_its_reader(measurement)
+        found, trial = corrected(measurement, keep_height="height_m" in changed)
+        found = replace(found, **{key: getattr(measurement, key) for key in changed})
     findings, marks = list(found.findings), list(found.marks)
-    if changes.excluded:
-        findings.append(
-            Finding(
-                "check", f"It was excluded: {changes.excluded.rstrip('.')}.", code=Code.EXCLUDED
-            )
-        )
-    if changes.lost_balance_s is not None:
-        marks.append(Mark(found.start_t_s + changes.lost_balance_s, "lost balance", "amendment"))
+    if trial.excluded:
+        findings.append(Finding("check", exclusion_in_words(trial), code=Code.EXCLUDED))
+    if trial.lost_balance_s is not None:
+        marks.append(Mark(found.start_t_s + trial.lost_balance_s, "lost balance", "amendment"))
     return replace(
         found,
         findings=tuple(dict.fromkeys(findings)),
@@ -30,8 +28,16 @@ def as_corrected(measurement: Measurement) -> Measurement:
     )
 
 
-def facts_of(measurement: Measurement) -> dict[str, Any]:
-    """Among others, the subject's ``age_years``, ``sex``, ``group`` and ``stature_m``."""
-    from daq_service.study.reading import study_facts
-
-    return study_facts(measurement)
+def _changed_by_its_reader(measurement: Measurement) -> list[str]:
+    """What a program has replaced in a recording's measurement is left as it is."""
+    record, config = measurement.record, measurement.config
+    if record is None:
+        return []
+    recorded = {
+        "subject": record.subject,
+        "condition": record.condition,
+        "visit": record.visit or measurement.started[:10],
+        "operator_notes": record.notes,
+        "height_m": record.height_m or (config.imu.height_m if config else None),
+    }
+    return [key for key, value in recorded.items() if getattr(measurement, key) != value]

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from daq_service.errors import InputError
 from daq_service.storage.private_files import patiently
+from daq_service.study.identity import require_drive
 
 
 def _refuse_existing(paths: Sequence[Path]) -> None:
@@ -25,6 +26,7 @@ def new_files(paths: Sequence[Path]) -> Iterator[list[Path]]:
     All of ``paths`` lie in one folder. A draft that is not written gives no file.
     """
     _refuse_existing(paths)
+    require_drive(paths[0])
     # Not tempfile's folder: on Windows, files moved out of it stay closed to other users.
     folder = paths[0].parent / f".export-{secrets.token_hex(6)}"
     try:

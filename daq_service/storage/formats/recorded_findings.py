@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from daq_service.config import Config
-from daq_service.findings import Code, Finding
+from daq_service.findings import Code, Finding, lasts_as_planned
 from daq_service.storage.measurement import device_label
 from daq_service.storage.recording.contents import Contents
 from daq_service.storage.recording.layout import Event
@@ -52,7 +52,7 @@ def _completeness(contents: Contents) -> Iterator[Finding]:
     if trial is None or end.outcome == "lost_balance":
         return
     length_s = _length_s(contents)
-    if (planned_s := trial.duration_s) and length_s < 0.995 * planned_s - 0.02:
+    if (planned_s := trial.duration_s) and not lasts_as_planned(length_s, planned_s):
         how = "was stopped" if end.reason == "stopped" else "ended"
         text = f"The trial {how} after {length_s:.1f} of the planned {planned_s:g} s."
         yield Finding("bad" if length_s < planned_s / 2 else "check", text, code=Code.ENDED_EARLY)

@@ -16,7 +16,6 @@ _MAX_LOST_ROWS = 2_000_000
 # Rows whose arrival strays further than this from a steady rate are no whole stream.
 _MAX_DRIFT_S = 0.5
 
-UNEVEN = "The time steps are uneven"
 """How the note on resampled rows begins."""
 
 
@@ -180,7 +179,7 @@ def _resample(t_s: Floats, values: Floats, nominal_hz: float | None) -> Grid:
     before = np.searchsorted(t_s, grid_s, side="right").clip(1, len(steps)) - 1
     grid[is_gap[before] & (grid_s > t_s[before])] = np.nan
     note = (
-        f"{UNEVEN} ({1000 * steps.min():.3g} to "
+        f"The time steps are uneven ({1000 * steps.min():.3g} to "
         f"{1000 * steps[~is_gap].max():.3g} ms), so the samples were resampled to {rate_hz:g} Hz "
         "by linear interpolation."
     )

@@ -31,7 +31,7 @@ class _Stream(NamedTuple):
 
 
 class Foreign:
-    trial, revision = None, REVISION
+    trial, trial_id, revision = None, "", REVISION
 
     def __init__(self, path: Path, options: ReadOptions) -> None:
         measurement, given = read_measurement(path, options), load_config(options.config_path)

@@ -32,7 +32,7 @@ class Recorded:
         if options.height_m and (imu := next(iter(config.active_imus), None)):
             config = config.with_device(imu, height_m=options.height_m)
         self.config, self.kinds = config, kinds_of(config)
-        self.trial = self._reader.header.trial
+        self.trial, self.trial_id = self._reader.header.trial, self._reader.header.trial_id
         self.revision = 1 if self._reader.header.format == 1 else REVISION
         self.origin_s = self._reader.header.started_t_s
 

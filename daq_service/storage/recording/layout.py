@@ -1,5 +1,6 @@
 """The messages of a recording. docs/programmer/recording-format.md specifies them."""
 
+import hashlib
 from collections.abc import Sequence
 from datetime import datetime
 from typing import Annotated, Any
@@ -45,6 +46,12 @@ class Trial(Struct, frozen=True):
     """The condition asks for a tare of its own, as foam does."""
     heights_m: dict[str, float] = field(default_factory=dict)
     """The heights of the IMUs other than "imu", where they differ from the configuration's."""
+    height_from: str = ""
+    """Where ``height_m`` is from: typed, subject or configuration. Empty in older recordings."""
+    first_of_chain: str = ""
+    """For a redo, the id of the first trial that was taken again."""
+    order: int = 0
+    """Counts the trials of a study from 1, whatever the PC's clock says. 0 if it is not known."""
 
 
 class Header(Struct, frozen=True):
@@ -67,6 +74,13 @@ class Header(Struct, frozen=True):
     tares: dict[str, dict[str, Any]] = field(default_factory=dict)
     forwards: dict[str, tuple[float, float, float]] = field(default_factory=dict)
     """``tare`` and ``forward`` by the device's name. Format 1 has only those two."""
+
+    @property
+    def trial_id(self) -> str:
+        """Derived from what every release's `daq recover` keeps, so that each copy has it."""
+        labels = (self.trial.subject, self.trial.condition) if self.trial else ("", "")
+        text = "\0".join([self.started, repr(float(self.started_t_s)), *labels])
+        return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:16]
 
     def tare_of(self, device: str) -> dict[str, Any]:
         return self.tares.get(device, self.tare if device == "plate" else {})

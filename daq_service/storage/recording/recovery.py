@@ -7,10 +7,12 @@ from pathlib import Path
 
 import msgspec
 
-from daq_service.errors import InputError
+from daq_service.errors import DaqError, InputError
 from daq_service.pipeline.raw_block import RawBlock
+from daq_service.storage.file_names import original_name
+from daq_service.storage.folders import walk
 from daq_service.storage.private_files import replacing
-from daq_service.storage.recording.layout import End
+from daq_service.storage.recording.layout import End, Samples
 from daq_service.storage.recording.reader import RecordingReader, has_footer
 from daq_service.storage.recording.writer import RecordingEncoder
 
@@ -26,9 +28,29 @@ class Recovery:
 
 
 def find_recordings(directory: str | Path) -> list[Path]:
-    """The recordings at any depth. A recovered copy stands in for its original."""
-    found = {path for path in Path(directory).rglob("*.mcap") if path.is_file()}
-    return sorted(path for path in found if _copy_path(path) not in found)
+    """The recordings at any depth. Of an original and its recovered copy, the fuller one."""
+    found = (path for path in walk(Path(directory)) if path.suffix == ".mcap" and path.is_file())
+    return sorted(path for path in found if not is_replaced(path))
+
+
+def is_replaced(path: Path) -> bool:
+    """Whether the other of an original and its recovered copy stands in for this one."""
+    original = path.with_name(original_name(path.name))
+    copy = _copy_path(original)
+    if not (original.is_file() and copy.is_file()):
+        return False
+    if count_samples(copy) >= count_samples(original):
+        return path == original
+    return path == copy
+
+
+def count_samples(path: Path) -> int:
+    """Those of all devices that are intact. It reads the whole file."""
+    try:
+        entries = (entry for _, batch in RecordingReader(path).batches() for entry in batch)
+        return sum(entry.stop - entry.first for entry in entries if isinstance(entry, Samples))
+    except (DaqError, OSError):
+        return 0
 
 
 def needs_recovery(path: Path) -> bool:

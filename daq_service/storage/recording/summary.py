@@ -39,6 +39,7 @@ class Ending(Summary):
     """The same, or lost_balance."""
     duration_s: float
     """The trial's length, gaps included."""
+    trial_id: str = ""
 
 
 def visit_of(trial: Trial | None, started: str) -> str:
@@ -69,6 +70,7 @@ def read_ending(path: str | Path) -> Ending:
         end_reason=end.reason if end else "cut off",
         outcome=(end.outcome or end.reason) if end else "cut off",
         duration_s=max([0.0, *lengths_s]),
+        trial_id=reader.header.trial_id,
     )
 
 

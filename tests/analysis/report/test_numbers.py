@@ -13,6 +13,7 @@ from daq_service.analysis.report.trial_figures import stabilograms
 from daq_service.analysis.report.wording import number
 from daq_service.analysis.settings import Settings
 from daq_service.storage.formats import ReadOptions
+from daq_service.study.index import trial_at
 
 ROWS = {
     "Path length": "path_length{}_mm",
@@ -89,7 +90,9 @@ def test_a_public_trial_shows_its_published_values(report, shared_data):
 def test_the_drawn_ellipse_holds_95_percent_of_a_slanted_cloud(tmp_path):
     cloud = np.random.default_rng(1).multivariate_normal([5, 9], [[30, 14], [14, 9]], 1400)
     np.savetxt(tmp_path / "c.csv", cloud, delimiter=",", header="ap_mm,ml_mm", comments="")
-    trial = load_trial(tmp_path / "c.csv", Settings(lowpass_hz=0), ReadOptions(rate_hz=100))
+    trial = load_trial(
+        trial_at(tmp_path / "c.csv"), Settings(lowpass_hz=0), ReadOptions(rate_hz=100)
+    )
     stabilograms(figure := Figure(), [("", trial, "plate")], 2.0, 30.0)
     (axes,) = figure.axes
     points = axes.lines[0].get_xydata()

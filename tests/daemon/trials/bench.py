@@ -5,21 +5,27 @@ import time
 from collections import deque
 from concurrent.futures import Future
 from datetime import datetime
+from pathlib import Path
 from types import SimpleNamespace
 
+import msgspec
 import numpy as np
 
 from daq_service import __version__
 from daq_service.config import config_from_dict, config_to_dict
 from daq_service.daemon import commands
-from daq_service.daemon.trials import preconditions, runner, surface
+from daq_service.daemon.trials import guide, preconditions, run_saver, runner, surface
 from daq_service.daemon.trials.disk import copies, folder
 from daq_service.daemon.trials.disk.recordings import OpenRecordings
-from daq_service.daemon.trials.protocols import guide, progress_files
+from daq_service.daemon.trials.known_study import KnownStudy
 from daq_service.daemon.waiting import AwakeClock
 from daq_service.pipeline.raw_block import RawBlock
 from daq_service.storage.recording import open_recording
 from daq_service.storage.recording.layout import FORMAT_VERSION, Header
+from daq_service.storage.result_file import write_result
+from daq_service.study.index import trial_at
+from daq_service.study.results import VERSION, checksum
+from daq_service.study.trial import Judgement, Stamp
 from daq_service.wire.format import new_event
 from tests.daemon_process import PATIENCE_S
 
@@ -101,23 +107,28 @@ class Bench:
             monkeypatch.setattr(module, "time", SimpleNamespace(perf_counter=lambda: rig.now))
         monkeypatch.setattr(preconditions, "device_problems", lambda rig: ())
         monkeypatch.setattr(copies, "RETRY_S", 0.02)
-        monkeypatch.setattr(progress_files, "_RETRY_S", 0.02)
+        monkeypatch.setattr(run_saver, "_RETRY_S", 0.02)
         # The test looks at the folder itself, once in each tick.
         monkeypatch.setattr(folder.Folder, "_run", lambda self, closed: None)
         self.clock, self.analysed = AwakeClock(), []
+        self.verdict, self.verdicts = "good", {}
         self.folder = folder.Folder(rig.config.recording, self.clock)
 
     def __enter__(self):
         self._claim = self.folder.claimed()
         self._claim.__enter__()
         rig, self.warmed = self.rig, []
+        self.study = study = KnownStudy(self.folder)
         results = SimpleNamespace(
-            warm_up=lambda: self.warmed.append(1), compute=self.analysed.append
+            warm_up=lambda: self.warmed.append(1),
+            compute=lambda path, trial_id: (self.analysed.append(path), self.judge(path)),
+            make_up=lambda trial: self.judge(trial.file),
         )
         self.recordings = OpenRecordings(self.folder, rig.post)
-        self.trials = runner.Trials(rig, self.recordings, results)
-        self.guide = guide.Guide(self.folder, self.trials, rig)
-        self.guide.look_for_last()
+        self.trials = runner.Trials(rig, self.recordings, results, study)
+        self.guide = guide.Guide(self.folder, self.trials, rig, study, results)
+        with contextlib.suppress(OSError):
+            study.read()
         self._commands = commands.Commands(rig, self.folder, self.trials, self.guide, None, dict)
         self.run(0.1)
         return self
@@ -131,6 +142,17 @@ class Bench:
             recorder.finish(runner.End("cut off"))
         self.trials.awake.want(False)
         self._claim.__exit__(*exception)
+
+    def judge(self, file):
+        """The model's samples are noise, so the test gives the verdict, or None for no result."""
+        if self.verdict:
+            trial = trial_at(path := Path(file))
+            stamp = Stamp(VERSION, checksum(path), trial.inputs)
+            quality = {"verdict": self.verdicts.setdefault(trial.id, self.verdict), "findings": []}
+            write_result(
+                path, msgspec.to_builtins({"results": [], "quality": quality, "stamp": stamp})
+            )
+            self.study.note_result(trial.id, Judgement(quality["verdict"], stamp=stamp))
 
     def turn(self, seconds=0.0):
         self.rig.now += seconds

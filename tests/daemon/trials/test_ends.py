@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from daq_service.daemon.trials.preconditions import today
+from daq_service.daemon.trials.runner import Phase
 from daq_service.daemon.trials.running import RunningTrial
 from daq_service.errors import InputError, RefusedError
 from daq_service.storage.recording import open_recording, read_ending, read_summary
@@ -42,7 +43,7 @@ def test_a_stop_waits_for_the_samples_that_were_taken_before_it(bench):
     bench.run(1)
     answer = bench.send("trial_stop")
     bench.run(4.5)
-    assert bench.trials.running and not bench.trials.closing
+    assert bench.trials.phase is Phase.RECORDING
     set_states(bench, "running")
     bench.until(answer.done)
     assert (answer.result()["kind"], answer.result()["outcome"]) == ("trial_ended", "stopped")
@@ -159,7 +160,7 @@ def test_a_step_among_the_last_samples_of_a_backlog_is_not_missed(bench, monkeyp
     monkeypatch.setattr(RunningTrial, "has_its_samples", while_another_thread_catches_up)
     bench.turn()
     assert [event["cause"] for event in bench.events("alarm")] == ["stepped_off"]
-    assert not bench.trials.closing
+    assert bench.trials.phase is Phase.RECORDING
 
 
 def test_a_mark_timed_inside_a_trial_is_in_it_even_if_it_comes_after_the_end(new_bench):
@@ -186,13 +187,13 @@ def test_an_armed_trial_starts_at_its_edge_and_not_at_an_earlier_one(new_bench):
         with pytest.raises(RefusedError, match="waiting for its trigger"):
             bench.start(1)
         bench.run(1)
-        assert (bench.trials.running, bench.rig.line) == (False, [])
+        assert (bench.trials.phase, bench.rig.line) == (Phase.ARMED, [])
         bench.rig.triggers.append({"t_s": (edge_s := bench.rig.now - 0.01)})
         bench.run(0.5)
         assert bench.rig.line == [True]
         # The line falls on time, although the recording stays open for late marks.
         bench.run(0.55)
-        assert (bench.rig.line[-1], bench.trials.running) == (False, True)
+        assert (bench.rig.line[-1], bench.trials.phase) == (False, Phase.RECORDING)
         bench.run(0.5)
         (started,) = bench.events("trial_started")
         bench.ended(started["file"])

@@ -7,14 +7,12 @@ from pathlib import Path
 
 import pytest
 
-from daq_service.daemon.trials.protocols import guide
-from daq_service.daemon.trials.protocols.progress_files import read_progress
 from daq_service.errors import ConfigError, RefusedError
 from daq_service.storage.recording import read_summary
 from daq_service.study.amendments import amend, undo
+from daq_service.study.run_files import read_run
 
 THREE = {"name": "three", "duration_s": 0.2, "conditions": [{"name": name} for name in "abc"]}
-RELEASED = Path(__file__).with_name("released-progress")
 
 
 def begin(bench, protocol=THREE, subject="S01", **args):
@@ -48,14 +46,17 @@ def test_a_stopped_trial_leaves_its_step_to_do_and_the_next_one_replaces_it(benc
     assert states(bench) == "dpp"
 
 
-def test_a_step_off_the_plate_that_nobody_answers_ticks_no_step(bench):
-    begin(bench)
+def test_a_step_off_the_plate_that_nobody_answers_is_flagged_and_in_no_score(bench):
+    begin(bench, THREE | {"attempts": 2})
     started = bench.ask("protocol_next")
-    bench.rig.stepped_off_at = started["t_s"] + 0.1
+    bench.rig.stepped_off_at, bench.verdict = started["t_s"] + 0.1, "bad"
     bench.run(10.2)
     assert bench.ended(started["file"])["stepped_off_s"] == pytest.approx(0.1)
     bench.ask("protocol_stop")
-    assert begin(bench)["next"] == 0
+    state = begin(bench, THREE | {"attempts": 2})
+    assert (state["next"], state["steps"][0]["problem"]) == (1, "Its data is bad.")
+    assert state["score"]["conditions"] == {}
+    assert bench.ask("protocol_redo")["next"] == 0
 
 
 def test_a_step_is_done_only_once_its_file_is_there(bench, disk):
@@ -100,9 +101,11 @@ def test_a_redone_trial_that_is_saved_late_does_not_take_its_step_back(bench):
 def test_a_step_that_is_saved_while_the_folder_is_being_read_is_not_taken_again(bench, monkeypatch):
     begin(bench)
     first = held_up(bench)
-    read, go_on, real = threading.Event(), threading.Event(), guide.read_amended
+    read, go_on, real = threading.Event(), threading.Event(), bench.study._index.snapshot
     monkeypatch.setattr(bench.guide, "tick", lambda now, idle: None)
-    monkeypatch.setattr(guide, "read_amended", lambda *a: (real(*a), read.set(), go_on.wait())[0])
+    monkeypatch.setattr(
+        bench.study._index, "snapshot", lambda *a: (real(*a), read.set(), go_on.wait())[0]
+    )
     with first.path.open("r+b") as file:
         file.truncate(len(first._content.head))
     answer = bench.send("protocol_next")
@@ -113,12 +116,15 @@ def test_a_step_that_is_saved_while_the_folder_is_being_read_is_not_taken_again(
     assert (answer.result()["condition"], states(bench)) == ("b", "dpp")
 
 
-def test_a_recording_that_fails_after_its_end_was_written_fills_no_step(bench):
+def test_a_recording_that_fails_after_its_end_was_written_is_flagged(bench):
     begin(bench)
     recorder = held_up(bench)
-    recorder.failure = "a part of it was deleted before it could be copied"
+    # The analysis finds the hole.
+    recorder.failure, bench.verdict = "a part of it was deleted before it could be copied", "bad"
     recorder.free()
     assert bench.ended(recorder.path)["outcome"] == "failed"
+    bench.until(lambda: bench.guide.report()["steps"][0]["problem"], step_s=0.05)
+    bench.ask("protocol_redo")
     assert bench.ask("protocol_next")["condition"] == "a"
 
 
@@ -130,14 +136,17 @@ def test_progress_is_saved_once_the_folder_is_back(bench, tmp_path):
         bench.ask("protocol_skip")
         assert "not saved yet" in bench.guide.saver.problem
     bench.until(lambda: not bench.guide.saver.busy)
-    assert (read_progress(path).steps[0].state, bench.guide.saver.problem) == ("skipped", "")
+    assert (read_run(path).skipped, bench.guide.saver.problem) == ((0,), "")
 
 
-def test_a_step_whose_file_never_came_is_to_do_after_a_restart(bench):
-    begin(bench)
-    (path,) = bench.directory.rglob("*.progress.json")
-    path.write_bytes(path.read_bytes().replace(b'"pending"', b'"waiting"', 1))
-    assert begin(bench)["next"] == 0
+def test_a_step_whose_file_never_came_is_to_do_after_a_restart(new_bench):
+    with new_bench() as bench:
+        begin(bench)
+        recorder = held_up(bench)
+        assert states(bench) == "wpp"
+    recorder.path.unlink()
+    with new_bench() as bench:
+        assert begin(bench)["next"] == 0
 
 
 def test_a_rest_follows_each_trial_but_the_last(bench):
@@ -175,17 +184,6 @@ def test_each_visit_has_its_own_progress_and_a_copied_folder_carries_it(new_benc
         assert (state["resumed"], state["next"]) == (True, 1)
         assert state["steps"][0]["file"] == str(other / "S01" / Path(file).name)
         assert begin(bench, visit="first", restart=True)["next"] == 0
-
-
-def test_progress_that_the_released_code_wrote_is_resumed(new_bench):
-    bench = new_bench()
-    shutil.copytree(RELEASED, bench.directory)
-    with bench:
-        assert begin(bench, "mctsib", visit="another")["resumed"] is False
-        state = begin(bench, "mctsib")
-        assert (state["resumed"], states(bench), state["height_m"]) == (True, "dspp", 0.9)
-        assert Path(state["steps"][0]["file"]).parent == bench.directory / "S01"
-        assert state["tare_due"]
 
 
 def test_after_a_restart_the_protocol_is_offered_until_it_is_declined(new_bench):

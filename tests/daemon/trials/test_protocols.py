@@ -5,8 +5,8 @@ import pytest
 from click.testing import CliRunner
 
 from daq_service.cli.main import daq
-from daq_service.daemon.trials.protocols.definition import find_protocol, load_protocol, plan
 from daq_service.errors import ConfigError
+from daq_service.study.protocol_definition import find_protocol, load_protocol, plan
 
 SHORT = """
 duration_s = 0.3

@@ -16,6 +16,7 @@ from daq_service.daemon.trials.disk.spare import spare_folder
 from daq_service.daemon.waiting import AwakeClock, Task, errand
 from daq_service.errors import ConfigError
 from daq_service.storage.private_files import make_private_folder
+from daq_service.study.identity import DAEMON_LOCK, DriveAwayError, enter, study_id
 
 T = TypeVar("T")
 
@@ -36,7 +37,7 @@ class _Claim:
     """A lock on a folder. The system releases it when the process ends, however that happens."""
 
     def __init__(self, folder: Path) -> None:
-        self.path = folder / ".daemon.lock"
+        self.path = folder / DAEMON_LOCK
         self._lock = FileLock(self.path, timeout=0, mode=0o640, thread_local=False)
         self._descriptor: int | None = None
         self.identity: tuple[int, int] | None = None
@@ -68,9 +69,14 @@ class Folder:
 
     def __init__(self, config: RecordingConfig, clock: AwakeClock) -> None:
         self.directory, self.clock = Path(config.directory).absolute(), clock
-        self.spare: Path | None = None
+        self.study_id = ""
+        """Of the study that lies there, or that lay there while its drive is away."""
+        self.notice = ""
+        self.spares: Path | None = None
+        """Holds the spare folder of each study that has lain here."""
         self.spare_problem = ""
-        self.free_mb = 0.0
+        self.free_mb: float | None = None
+        """None until the folder has been there."""
         self._config = config
         self._claim = _Claim(self.directory)
         self._problem, self._seen_at = "", clock.now
@@ -81,8 +87,12 @@ class Folder:
         return SILENT if self.clock.now - self._seen_at > STUCK_S + _WATCH_S else self._problem
 
     @property
+    def spare(self) -> Path | None:
+        return self.spares / self.study_id if self.spares else None
+
+    @property
     def low(self) -> bool:
-        return self.free_mb < self._config.min_free_mb
+        return self.free_mb is not None and self.free_mb < self._config.min_free_mb
 
     def fetch(self, read: Callable[[], T], patience_s: float = STUCK_S) -> Task[T]:
         """What ``read`` returns, in another thread. Raises ``OSError`` if the disk is no help."""
@@ -118,12 +128,20 @@ class Folder:
         self._seen_at = self.clock.now
 
     def _reclaim(self) -> None:
-        if not self._claim.path.exists():
+        held, deleted_id = self._claim.identity is not None, ""
+        if held and not (self._claim.path.exists() or study_id(self.directory)):
             if not self._claim.deleted:
                 raise FileNotFoundError(errno.ENOENT, _GONE)
             # The first look leaves whoever is deleting the folder the time to finish.
             if not self._problem:
                 raise FileNotFoundError(errno.ENOENT, "it has been deleted")
+            deleted_id = self.study_id
+        self._take(deleted_id)
+
+    def _take(self, deleted_id: str = "") -> None:
+        entered = enter(self.directory, deleted_id)
+        # The id comes first, so that no recording of another study finds the folder usable.
+        self.study_id, self.notice = entered.id, entered.notice or self.notice
         self._claim.take()
 
     @contextlib.contextmanager
@@ -133,7 +151,9 @@ class Folder:
                 # This claim comes first, and holds even while the folder's own drive is away.
                 self._claim_spare(stack)
                 stack.callback(self._release)
-                self._claim.take()
+                self._take()
+            except DriveAwayError as away:
+                self.study_id = away.study_id
             except Timeout:
                 raise ConfigError(
                     f"Another daemon already records into {self.directory}. Stop it, or give this "
@@ -167,10 +187,12 @@ class Folder:
                 "recording.spare_directory to another folder on a local disk."
             )
             return
-        self.spare = spare
+        self.spares = spare
 
         def tidy() -> None:
             claim.release()
+            with contextlib.suppress(OSError):
+                (spare / self.study_id).rmdir()
             with contextlib.suppress(OSError):
                 if list(spare.iterdir()) in ([], [claim.path]):
                     claim.path.unlink(missing_ok=True)

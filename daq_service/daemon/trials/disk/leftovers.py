@@ -7,12 +7,11 @@ from pathlib import Path
 
 from daq_service.daemon.trials.disk.folder import Folder
 from daq_service.daemon.trials.disk.spare import bring_home
-from daq_service.errors import DaqError
+from daq_service.daemon.trials.known_study import KnownStudy
 from daq_service.labchecks.log import is_check_file
-from daq_service.storage.recording import read_summary
-from daq_service.storage.recording.reader import has_footer
 from daq_service.storage.recording.recovery import find_recordings, needs_recovery
 from daq_service.storage.result_file import result_path
+from daq_service.study.trial import StudyTrial, in_taken_order
 from daq_service.wire.format import Fields
 
 _NAMED = 10
@@ -22,10 +21,15 @@ _AGAIN_S = 1.0
 class Leftovers:
     """Looks once, in a thread of its own, and then follows the files that it has named."""
 
-    def __init__(self, folder: Folder) -> None:
-        self._folder = folder
+    def __init__(self, folder: Folder, study: KnownStudy) -> None:
+        self._folder, self._study = folder, study
         # This daemon's own recordings go there too, so the list is made before it has any.
-        self._left = sorted(folder.spare.glob("*/*.mcap")) if folder.spare else []
+        self._left: dict[Path, str] = {}
+        """Each recording in the spare folder, with its study's id."""
+        for path in find_recordings(folder.spares) if folder.spares else ():
+            # An earlier release knew of one study only, and gave it no folder of its own.
+            of_study = path.parents[1] != folder.spares
+            self._left[path] = path.parents[1].name if of_study else folder.study_id
         self._brought: list[Path] = []
         self._unfinished: list[Path] = []
         self._problem = ""
@@ -34,11 +38,9 @@ class Leftovers:
         self.looked = threading.Event()
         self._closed = threading.Event()
 
-    def start(self, all_home: Callable[[], None], make_up: Callable[[Path], None]) -> None:
-        """Call ``all_home``, then ``make_up`` with each trial that lacks its result."""
-        threading.Thread(
-            target=self._run, args=(all_home, make_up), name="leftovers", daemon=True
-        ).start()
+    def start(self, make_up: Callable[[StudyTrial], None]) -> None:
+        """``make_up`` is called with each trial that lacks its result."""
+        threading.Thread(target=self._run, args=(make_up,), name="leftovers", daemon=True).start()
 
     def close(self) -> None:
         self._closed.set()
@@ -51,48 +53,55 @@ class Leftovers:
                 for path in self._unfinished
             ),
             *(f"{path} has been brought back from the spare folder." for path in self._brought),
-            *filter(None, (self._problem, self._folder.spare_problem)),
+            *filter(None, (self._problem, self._folder.spare_problem, self._folder.notice)),
         ]
 
-    def _run(self, all_home: Callable[[], None], make_up: Callable[[Path], None]) -> None:
-        self._bring_home(lambda path: None)
-        all_home()
-        with contextlib.suppress(OSError):
-            self._look(make_up)
-        self.looked.set()
-        while (self._left or self._unfinished) and not self._closed.wait(_AGAIN_S):
-            self._bring_home(make_up)
+    def _run(self, make_up: Callable[[StudyTrial], None]) -> None:
+        look_due = True
+        while look_due or self._left or self._unfinished:
+            look_due |= self._bring_home()
+            if look_due:
+                with contextlib.suppress(OSError):
+                    self._look(make_up)
+                    look_due = False
+            self.looked.set()
             self._unfinished = [path for path in self._unfinished if needs_recovery(path)]
+            if self._closed.wait(_AGAIN_S):
+                return
 
-    def _bring_home(self, then: Callable[[Path], None]) -> None:
-        folder, problem = self._folder, ""
-        for left in list(self._left):
+    def _bring_home(self) -> bool:
+        """Whether any came."""
+        folder, problem, count = self._folder, "", len(self._left)
+        for left, study_id in list(self._left.items()):
             try:
                 folder.require()
+                if study_id != folder.study_id:
+                    problem = (
+                        f"{left.parents[1]} holds recordings of another study. They stay there."
+                    )
+                    continue
                 place = bring_home(left, folder.directory / left.parent.name / left.name)
             except OSError as error:
                 problem = f"{left} cannot be brought to {folder.directory} yet ({error.strerror})."
                 continue
-            self._left.remove(left)
+            del self._left[left]
             self._brought = [*self._brought, place][-_NAMED:]
-            then(place)
         self._problem = problem
+        return len(self._left) < count
 
-    def _look(self, make_up: Callable[[Path], None]) -> None:
-        directory = self._folder.directory
-        found = [path for path in find_recordings(directory) if not is_check_file(path)]
-        # The daemon's names begin with the time.
-        found.sort(key=lambda path: path.name)
-        self._unfinished = [path for path in found if needs_recovery(path)][-_NAMED:]
-        trials = [path for path in found if not path.name.endswith("_continuous.mcap")]
-        with contextlib.suppress(DaqError):
-            newest = max(trials, key=lambda path: path.stat().st_mtime, default=None)
-            if newest and needs_recovery(newest) and (trial := read_summary(newest).trial):
-                self.cut_off = [
-                    {"file": str(newest), "subject": trial.subject, "condition": trial.condition}
-                ]
+    def _look(self, make_up: Callable[[StudyTrial], None]) -> None:
+        recordings = in_taken_order(self._study.read().recordings)
+        own = self._study.unsaved
+        found = [t for t in recordings if t.id not in own and not is_check_file(Path(t.file))]
+        paths = [Path(trial.file) for trial in found if not trial.finished]
+        self._unfinished = list(filter(needs_recovery, paths))[-_NAMED:]
+        trials = [trial for trial in found if trial.outcome]
+        for newest in trials[-1:]:
+            if Path(newest.file) in self._unfinished:
+                labels = {"subject": newest.subject, "condition": newest.condition}
+                self.cut_off = [{"file": newest.file, **labels}]
         self.looked.set()
-        for path in reversed(trials):
-            with contextlib.suppress(DaqError, OSError):
-                if not result_path(path).exists() and has_footer(path) and read_summary(path).trial:
-                    make_up(path)
+        for trial in reversed(trials):
+            lacks_one = trial.judgement is None and not result_path(Path(trial.file)).exists()
+            if lacks_one and trial.finished and not trial.unreadable:
+                make_up(trial)

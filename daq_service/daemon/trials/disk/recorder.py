@@ -37,6 +37,7 @@ class Recorder:
     ) -> None:
         """``name`` is the file's path within the folder."""
         self.header, self.name = header, name
+        self.study_id, self._spare_folder = folder.study_id, folder.spare
         self.failure = ""
         """Why the file, even once it is saved, lacks something."""
         self._folder = folder
@@ -46,7 +47,7 @@ class Recorder:
         self._ending = threading.Event()
         self._content = content = Content()
         self.home = Copy(
-            folder.directory / name, content, folder.clock, folder.require, self._from_spare
+            folder.directory / name, content, folder.clock, self._require_home, self._from_spare
         )
         self.spare: Copy | None = None
         self._threads: list[threading.Thread] = []
@@ -81,6 +82,21 @@ class Recorder:
         self._end = end
         self._ending.set()
 
+    def stay_in_spare_folder(self) -> bool:
+        """Make that its place, if it is whole there and another study now has the folder."""
+        spare = self.spare
+        if self.saved or self._folder.study_id == self.study_id or not (spare and spare.whole):
+            return False
+        former, self.home, self.spare = self.home, spare, None
+        former.drop()
+        spare.drop()
+        return True
+
+    def _require_home(self) -> None:
+        self._folder.require()
+        if self._folder.study_id != self.study_id:
+            raise OSError(errno.EIO, "another study lies there now")
+
     def _thread(self, work: Callable[[], None], name: str) -> None:
         thread = threading.Thread(target=work, name=name, daemon=True)
         thread.start()
@@ -107,13 +123,13 @@ class Recorder:
 
     def _look_after_copies(self) -> None:
         content, home = self._content, self.home
-        if self.spare is None and self._folder.spare:
+        if self.spare is None and self._spare_folder:
             with content.changed:
                 prompt = content.changed.wait_for(
                     lambda: home.synced == content.size, _SPARE_AFTER_S
                 )
             if not prompt or content.size > KEPT_BYTES // 2:
-                path, clock = self._folder.spare / self.name, self._folder.clock
+                path, clock = self._spare_folder / self.name, self._folder.clock
                 self.spare = Copy(path, content, clock, lambda: None, self._from_home)
                 self._thread(self._write_spare, "spare recording")
         synced = max(home.synced, self.spare.synced if self.spare else 0)
@@ -134,8 +150,9 @@ class Recorder:
         if not self.saved:
             self._content.forget(spare.synced)
             spare.wait_until_dropped()
-        with suppress(OSError):
-            discard(spare.path)
+        if spare is not self.home:
+            with suppress(OSError):
+                discard(spare.path)
 
     def _from_home(self, offset: int, length: int) -> bytes:
         if self.home.synced <= offset or not (piece := _read(self.home, offset, length)):

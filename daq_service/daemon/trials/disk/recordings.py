@@ -2,12 +2,11 @@
 
 from collections import deque
 from collections.abc import Callable, Iterator
-from datetime import datetime
 from pathlib import Path
 
 from daq_service.daemon.trials.disk.folder import Folder
 from daq_service.daemon.trials.disk.recorder import Recorder
-from daq_service.storage.file_names import numbered
+from daq_service.storage.file_names import numbered, recording_name, safe_name
 from daq_service.storage.recording.layout import Entry, Header
 from daq_service.wire.format import Fields
 
@@ -26,10 +25,10 @@ class OpenRecordings:
         self._names: deque[str] = deque(maxlen=200)
         self._alarmed = False
 
-    def new(self, subfolder: str, label: str, header: Header, lead_up: list[Entry]) -> Recorder:
+    def new(self, header: Header, lead_up: list[Entry]) -> Recorder:
         """A recorder that has yet to be started."""
-        clock = datetime.fromisoformat(header.started)
-        names = numbered(Path(subfolder, f"{clock:%Y%m%d-%H%M%S}_{label}.mcap"))
+        labels = [header.trial.subject, header.trial.condition] if header.trial else ["continuous"]
+        names = numbered(Path(safe_name(labels[0]), recording_name(header.started, *labels)))
         name = next(name for name in names if str(name).casefold() not in self._names)
         self._names.append(str(name).casefold())
         self._recorders.append(recorder := Recorder(self.folder, name, header, lead_up))
@@ -74,7 +73,10 @@ class OpenRecordings:
                     f"{recorder.path} was deleted or moved while it was being recorded, and has "
                     "been written again. Check that the other files of its folder are still there."
                 )
-                self._post("warning", self.notices[-1])
+                self._post("warning", self.notices[-1], trial_id=recorder.header.trial_id)
+            elif recorder.stay_in_spare_folder():
+                self.notices.append(f"{recorder.path} belongs to another study, and stays there.")
+                self._post("warning", self.notices[-1], trial_id=recorder.header.trial_id)
         self._recorders = [one for one in self._recorders if not (one.saved and one.over)]
 
     def give_up(self) -> None:
@@ -85,7 +87,8 @@ class OpenRecordings:
                 if recorder.spare and recorder.safe
                 else "No disk took all of it, and its end is lost."
             )
-            self._post("alarm", f"{recorder.path} is not saved. {fate}", cause="disk")
+            message = f"{recorder.path} is not saved. {fate}"
+            self._post("alarm", message, cause="disk", trial_id=recorder.header.trial_id)
 
     def alarms(self) -> Iterator[str]:
         if self.trouble:
@@ -112,5 +115,6 @@ class OpenRecordings:
         )
         return (
             f"The recordings folder {self.folder.directory} cannot be written: {self.trouble}. "
-            f"Put it back, connect its drive or make room on it. {meanwhile}"
+            f"Put it back, connect its drive or make room on it. {meanwhile} If the drive will not "
+            "come back, `daq study new` begins another study."
         )

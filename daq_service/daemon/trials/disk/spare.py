@@ -1,16 +1,14 @@
 """The spare folder, which holds a recording for as long as the recordings folder cannot."""
 
 import contextlib
-import hashlib
-import os
 import shutil
-import sys
 from pathlib import Path
 
 from daq_service.config import RecordingConfig
 from daq_service.storage.file_names import numbered, safe_name
 from daq_service.storage.private_files import make_private_folder, replacing
 from daq_service.storage.recording.reader import has_footer
+from daq_service.study.identity import absolute, path_digest, state_folder
 
 _PIECE_BYTES = 1 << 20
 # The start's time, to the millisecond, and the header's checksum lie within these.
@@ -18,20 +16,11 @@ _HEAD_BYTES = 512
 
 
 def spare_folder(config: RecordingConfig) -> Path:
-    """Each recordings folder has its own, with the same layout."""
-    directory = Path(os.path.normpath(Path(config.directory).absolute()))
-    digest = hashlib.sha256(os.fsencode(os.path.normcase(directory))).hexdigest()[:12]
-    base = Path(config.spare_directory).absolute() if config.spare_directory else _local_base()
-    return base / f"{safe_name(directory.name)}-{digest}"
-
-
-def _local_base() -> Path:
-    # systemd names the one folder that a service may keep things in.
-    if state := os.environ.get("STATE_DIRECTORY", "").partition(os.pathsep)[0]:
-        return Path(state) / "spare"
-    variable = "LOCALAPPDATA" if sys.platform == "win32" else "XDG_STATE_HOME"
-    base = os.environ.get(variable) or os.path.expanduser("~/.local/state")  # noqa: PTH111
-    return Path(base).absolute() / "daq-service" / "spare"
+    """Each recordings folder has its own. In it, each study has a folder with the same layout."""
+    directory, base = absolute(config.directory), state_folder() / "spare"
+    if config.spare_directory:
+        base = Path(config.spare_directory).absolute()
+    return base / f"{safe_name(directory.name)}-{path_digest(directory)}"
 
 
 def bring_home(left: Path, place: Path) -> Path:

@@ -115,6 +115,7 @@ def _read_imu(
         rate_hz=table.grid.rate_hz,
         trial=slice(0, len(values)),
         gaps=runs(lost),
+        interpolated=table.grid.resampled,
         notes=(
             f"The IMU's samples are {', '.join(column.name for column in accel + gyro)}{of}.",
             *notes,

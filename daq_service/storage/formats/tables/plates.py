@@ -91,9 +91,9 @@ def add_plates(
             note = f"Plate {index + 1} of {len(plates)} ({plates[index].title}) was read."
             loads = replace(loads, notes=(note, *loads.notes))
         warnings += table.warnings
-        return to_plate_data(
-            loads, table.t_s, table.grid.rate_hz, min_load_n, warnings, table.grid.notes
-        )
+        grid = table.grid
+        data = to_plate_data(loads, table.t_s, grid.rate_hz, min_load_n, warnings, grid.notes)
+        return replace(data, interpolated=grid.resampled)
 
     untagged = [plates.index(total) for total in totals if not total.tag]
     if untagged and not options.plate:

@@ -273,10 +273,9 @@ def test_a_folder_that_hangs_between_trials_raises_the_alarm(bench, monkeypatch)
 
 
 def test_a_read_that_hangs_delays_a_start_by_a_second_and_guesses_no_height(bench, monkeypatch):
-    bench.until(lambda: bench.trials.preconditions._knows_all)
-    bench.trials.preconditions._knows_all, mended = False, threading.Event()
+    bench.study.snapshot, mended = None, threading.Event()
     monkeypatch.setattr(preconditions, "find_subject", lambda *args: mended.wait() and None)
-    monkeypatch.setattr(preconditions.Preconditions, "near_misses", lambda *args: [])
+    monkeypatch.setattr(preconditions.Preconditions, "look_for_near_misses", lambda *args: [])
     try:
         answer = bench.send("trial_start", subject="S01", condition="open")
         bench.run(1.1)
@@ -310,22 +309,24 @@ def test_the_next_start_brings_a_trial_home_and_makes_up_its_result(new_bench, t
     assert not open_recording(file).finished
 
     with new_bench() as bench:
-        leftovers, missing = Leftovers(bench.folder), []
-        leftovers.start(list, missing.append)
+        leftovers, missing = Leftovers(bench.folder, bench.study), []
+        leftovers.start(lambda trial: missing.append(Path(trial.file)))
         assert wait_for(lambda: missing) == [file]
         assert leftovers.notices() == [f"{file} has been brought back from the spare folder."]
+        leftovers.close()
     assert_whole(file, 1)
     assert find_recordings(tmp_path / "disk") + find_recordings(bench.spare) == [file]
 
 
 def test_a_finished_trial_with_its_result_is_no_leftover(bench):
+    bench.verdict = None
     files = [Path(bench.start()["file"])]
     bench.ask("trial_stop")
     files.append(Path(bench.start(condition="second")["file"]))
     bench.ask("trial_stop")
     result_path(files[1]).touch()
-    leftovers, missing = Leftovers(bench.folder), []
-    leftovers._look(missing.append)
+    leftovers, missing = Leftovers(bench.folder, bench.study), []
+    leftovers._look(lambda trial: missing.append(Path(trial.file)))
     assert (missing, leftovers.cut_off, leftovers.notices()) == (files[:1], [], [])
 
 

@@ -1,7 +1,6 @@
 """What a protocol file says, and the order of trials that follows from it."""
 
 import hashlib
-import unicodedata
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -9,7 +8,8 @@ from msgspec import Meta, Struct
 from msgspec.structs import replace
 
 from daq_service.config import convert, read_toml
-from daq_service.errors import ConfigError
+from daq_service.errors import ConfigError, InputError
+from daq_service.study.plain_files import checked_label, one_spelling
 
 Name = Annotated[str, Meta(min_length=1, max_length=100)]
 Text = Annotated[str, Meta(max_length=2000)]
@@ -45,23 +45,16 @@ class Protocol(Struct, frozen=True, forbid_unknown_fields=True):
     """A loss of balance is followed by another attempt, up to this many in all."""
 
 
-class Step(Struct):
+class PlannedStep(Struct, frozen=True):
     condition: str
     repeat: int
     instruction: str
     duration_s: float
     rest_s: float
     """The rest after it."""
-    state: Literal["pending", "waiting", "done", "skipped"] = "pending"
-    """A step is waiting while its trial is over and the file is not yet in its place."""
-    file: str | None = None
-    """The latest recording, as ``SUBJECT/NAME.mcap``."""
     participant_text: str = ""
     feedback: bool = False
     surface: str = ""
-    attempt: int = 1
-    outcome: str = ""
-    held_s: float | None = None
 
 
 class Timing(Struct, frozen=True):
@@ -73,7 +66,8 @@ class Timing(Struct, frozen=True):
     repeats: int | None = None
 
     def applied_to(self, protocol: Protocol) -> Protocol:
-        names, durations_s = [one.name for one in protocol.conditions], self.durations_s or {}
+        names = [one.name for one in protocol.conditions]
+        durations_s = {one_spelling(name): s for name, s in (self.durations_s or {}).items()}
         for name in durations_s.keys() - names:
             listed = ", ".join(f'"{one}"' for one in names)
             raise ConfigError(f'"{protocol.name}" has no condition "{name}". It has {listed}.')
@@ -89,40 +83,34 @@ class Timing(Struct, frozen=True):
         return checked(replace(protocol, conditions=conditions), f'"{protocol.name}"')
 
 
-def label_flaw(label: str) -> str:
-    """Why this cannot name a subject, a condition or a visit, as the rest of a sentence."""
-    if not label.strip():
-        return "is blank. Give it a name."
-    for character in label:
-        # The last two are the line and paragraph separators, which split a table's row too.
-        if unicodedata.category(character) in ("Cc", "Zl", "Zp"):
-            return f"holds the control character U+{ord(character):04X}. Type it again without."
-    return ""
-
-
 def load_protocol(path: Path) -> Protocol:
     return checked(convert({"name": path.stem} | read_toml(path), Protocol, str(path)), str(path))
 
 
 def checked(protocol: Protocol, origin: str) -> Protocol:
-    names = [condition.name for condition in protocol.conditions]
-    if len(set(names)) < len(names):
+    """With its names in their one spelling."""
+    try:
+        name = checked_label(protocol.name, "protocol's name")
+        conditions = [
+            replace(one, name=checked_label(one.name, "name of a condition"))
+            for one in protocol.conditions
+        ]
+    except InputError as error:
+        raise ConfigError(f"{origin}: {error}") from None
+    if len({one.name for one in conditions}) < len(conditions):
         raise ConfigError(f"{origin}: two conditions share a name. Rename one, or use repeats.")
-    for name in (protocol.name, *names):
-        if flaw := label_flaw(name):
-            raise ConfigError(f"{origin}: the name {name!r} {flaw}")
     steps = protocol.attempts * sum(one.repeats or protocol.repeats for one in protocol.conditions)
     if steps > MAX_STEPS:
         raise ConfigError(
             f"{origin}: has up to {steps} trials, and a protocol may have {MAX_STEPS}. Lower the "
             "repeats, or split it."
         )
-    return protocol
+    return replace(protocol, name=name, conditions=tuple(conditions))
 
 
 def protocol_files(directory: str | Path) -> dict[str, Path]:
     """The built-in protocols, and a lab's own in ``protocols/`` below its recordings, by name."""
-    folders = (Path(__file__).parent, Path(directory) / "protocols")
+    folders = (Path(__file__).with_name("protocols"), Path(directory) / "protocols")
     return {path.stem: path for folder in folders for path in sorted(folder.glob("*.toml"))}
 
 
@@ -133,10 +121,10 @@ def find_protocol(name: str, directory: str | Path) -> Protocol:
     return load_protocol(files[name])
 
 
-def plan(protocol: Protocol, subject: str, seed: int) -> list[Step]:
+def plan(protocol: Protocol, subject: str, seed: int) -> list[PlannedStep]:
     """The trials in order. A random order depends on the seed and the subject, and nothing else."""
     steps = [
-        Step(
+        PlannedStep(
             condition.name,
             repeat,
             condition.instruction,
@@ -150,7 +138,7 @@ def plan(protocol: Protocol, subject: str, seed: int) -> list[Step]:
         for repeat in range(1, (condition.repeats or protocol.repeats) + 1)
     ]
 
-    def lot(step: Step) -> bytes:
+    def lot(step: PlannedStep) -> bytes:
         # Unlike the random module's shuffle, a hash is the same in every release of Python.
         return hashlib.sha256(
             f"{seed}\0{subject}\0{step.repeat}\0{step.condition}".encode()

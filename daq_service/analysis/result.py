@@ -1,0 +1,159 @@
+"""The result of one source of one trial, and the plain values that the public functions give."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from msgspec import Struct, field
+
+from daq_service.findings import Finding, Verdict
+from daq_service.storage.measurement import Mark
+from daq_service.study.plain_files import one_spelling
+from daq_service.study.trial import Judgement, Place, StudyTrial, TrialOutcome
+
+PlainResult = dict[str, Any]
+"""docs/researcher/analysis.md lists the keys."""
+
+
+class Say(Struct, frozen=True):
+    """What a table or a program's dict says on whether it counts. None where it is silent."""
+
+    counts: bool | None
+    why_not: str
+    time_counts: bool | None
+    last_attempt: bool | None
+
+
+class Result(Struct, kw_only=True):
+    trial: StudyTrial
+    source: str
+    metrics: dict[str, float | None]
+    kind: str = ""
+    device: str = ""
+    label: str = ""
+    format: str = ""
+    """Empty for a row of a table."""
+    group: str = ""
+    age_years: float | None = None
+    sex: str = ""
+    sensor_height_m: float | None = None
+    body_weight_n: float | None = None
+    marks: tuple[Mark, ...] = ()
+    """Their times count from the trial's start."""
+    whole_body: bool = True
+    load_share: float | None = None
+    lowest_load_share: float | None = None
+    noise_inflation: float | None = None
+    problem: str = ""
+    reasons: dict[str, str] = field(default_factory=dict)
+    preprocessing: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    findings: tuple[Finding, ...] = ()
+    warnings: list[str] = field(default_factory=list)
+    device_verdict: Verdict = "good"
+    say: Say | None = None
+    """None if it comes straight from the analysis, so that its trial's decision holds."""
+
+    def as_dict(self) -> PlainResult:
+        trial, decision = self.trial, self.trial.decision
+        return {
+            "file": trial.file,
+            "source": self.source,
+            **plain_trial(trial),
+            "why_not": decision.why,
+            "feedback": trial.had_feedback if trial.feedback else None,
+            "operator_notes": trial.notes,
+            "amendments": [
+                {"time": one.time, "changes": one.changes.in_words(), "reason": one.reason}
+                for one in trial.standing_amendments
+            ],
+            "marks": [{"t_s": mark.t_s, "text": mark.text} for mark in self.marks],
+            **{key: getattr(self, key) for key in _AS_THEY_ARE},
+            "findings": [finding.as_dict() for finding in self.findings],
+        }
+
+    @classmethod
+    def from_dict(cls, plain: Mapping[str, Any]) -> "Result":
+        """From ``as_dict`` of any release, or a table's row. Most keys may be missing."""
+        given = {key: value for key, value in plain.items() if value is not None}
+        done = given.get("preprocessing", {})
+        if "end_s" not in done:
+            given["preprocessing"] = done | _figures_in(done.get("summary", ""))
+        flags = given.get("time_counts"), given.get("last_attempt")
+        return cls(
+            trial=_trial_from(given),
+            source=given["source"],
+            **{key: given[key] for key in _AS_THEY_ARE if key in given},
+            say=Say(given.get("counts"), given.get("why_not", ""), *flags),
+        )
+
+
+_AS_THEY_ARE = (
+    *("group", "age_years", "sex", "sensor_height_m", "body_weight_n", "format", "kind", "device"),
+    *("label", "whole_body", "load_share", "lowest_load_share", "noise_inflation", "metrics"),
+    *("problem", "reasons", "preprocessing", "notes", "warnings", "device_verdict"),
+)
+
+
+def plain_trial(trial: StudyTrial) -> dict[str, Any]:
+    """The keys that a result and a line of `daq trial list --json` share."""
+    place, decision = trial.place, trial.decision
+    same = (
+        *("study_id", "subject", "condition", "visit", "recorded_subject", "recorded_condition"),
+        *("started", "order", "redo_of", "duration_s", "held_s", "planned_s", "stature_m"),
+        *("excluded", "verdict"),
+    )
+    return {
+        "trial_id": trial.id,
+        **{key: getattr(trial, key) for key in same},
+        "outcome": trial.outcome.value,
+        "protocol": place.name,
+        "run_id": place.run,
+        **{key: getattr(place, key) for key in _OF_A_PLACE},
+        "counts": decision.counts,
+        "time_counts": decision.time_counts,
+        "last_attempt": decision.last_attempt,
+    }
+
+
+_OF_A_PLACE = ("run_number", "steps", "repeat", "attempt", "attempts")
+
+
+def _trial_from(given: Mapping[str, Any]) -> StudyTrial:
+    numbers: dict[str, Any] = {key: int(given[key]) for key in _OF_A_PLACE if key in given}
+    words = ("study_id", "started", "redo_of", "excluded", "recorded_subject", "recorded_condition")
+    labels: dict[str, Any] = {key: str(given.get(key, "")) for key in words}
+    for key in ("subject", "condition", "visit"):
+        labels[key] = one_spelling(str(given.get(key, "")))
+    outcome, file = TrialOutcome(given.get("outcome", "")), str(given["file"])
+    return StudyTrial(
+        id=given.get("trial_id", ""),
+        file=file,
+        recording=file.lower().endswith(".mcap"),
+        **labels,
+        order=int(given.get("order", 0)),
+        place=Place(name=given.get("protocol", ""), run=given.get("run_id", ""), **numbers),
+        outcome=outcome,
+        duration_s=given.get("duration_s", given.get("held_s")),
+        planned_s=given.get("planned_s"),
+        lost_balance_s=given.get("held_s") if outcome is TrialOutcome.LOST_BALANCE else None,
+        feedback={"shown": given["feedback"]} if "feedback" in given else None,
+        judgement=Judgement(given.get("verdict") or "good"),
+    )
+
+
+def _figures_in(summary: str) -> dict[str, Any]:
+    """A table keeps the preprocessing in words. These decide whether two results are alike."""
+    number = r"(\d+(?:\.\d+)?)"
+    window = re.match(f"{number} to {number} s at {number} Hz", summary)
+    if not window:
+        return {}
+    resampled = re.search(rf"resampled from \S+ to {number} Hz", summary)
+    lowpass = re.search(rf"low-pass of order \d+ at {number} Hz", summary)
+    return {
+        "start_s": float(window[1]),
+        "end_s": float(window[2]),
+        "rate_hz": float(resampled[1] if resampled else window[3]),
+        "lowpass_hz": float(lowpass[1]) if lowpass else 0.0,
+        "lowpass_type": "fir" if "FIR" in summary else "butterworth",
+    }

@@ -1,1 +1,0 @@
-"""Protocols: series of trials, defined in TOML. The built-in ones lie in this folder."""

@@ -1,0 +1,165 @@
+"""Which study lies in a folder, and whether the drive that it lay on is there.
+
+What is written to an empty mount point is hidden once the drive is back. So this PC remembers each
+study's path and drive, and every writer asks here first.
+"""
+
+import contextlib
+import errno
+import hashlib
+import os
+import re
+import secrets
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import msgspec
+from msgspec import Meta, Struct
+
+from daq_service.errors import InputError
+from daq_service.storage.private_files import make_private_folder, replace_json
+
+MARKER = ".study.json"
+DAEMON_LOCK = ".daemon.lock"
+"""Released daemons look for this name, and stay out."""
+
+
+class DriveAwayError(InputError, OSError):
+    def __init__(self, folder: Path, study_id: str) -> None:
+        super().__init__()
+        self.errno, self.strerror, self.study_id = errno.ENOENT, "its drive is away", study_id
+        self._folder = folder
+
+    def __str__(self) -> str:
+        return (
+            f"{self._folder}: the drive that this study lay on is away, so nothing is written "
+            "there. Connect it. If it will not come back, `daq study new` begins another study."
+        )
+
+
+class _Marker(Struct):
+    id: Annotated[str, Meta(pattern="^[0-9a-f]{8,64}$")]
+
+
+class _Remembered(_Marker):
+    path: str
+    drive: str
+
+
+class Entered(Struct, frozen=True):
+    id: str
+    notice: str = ""
+    """Says so if this is another study than the one that lay there."""
+
+
+def study_id(folder: str | Path) -> str:
+    """Empty if the folder is not marked as a study."""
+    try:
+        text = Path(folder, MARKER).read_text("utf-8-sig")
+        return msgspec.json.decode(text, type=_Marker).id
+    except (OSError, ValueError, msgspec.DecodeError):
+        return ""
+
+
+def require_drive(path: Path) -> None:
+    """Raise ``DriveAwayError`` if the path is in a study whose drive is away."""
+    path = absolute(path)
+    for folder in (path, *path.parents):
+        known = _remembered(folder)
+        if known and study_id(folder) != known.id and _drive(folder) != known.drive:
+            raise DriveAwayError(folder, known.id)
+
+
+def enter(folder: Path, deleted_id: str = "") -> Entered:
+    """The study in a folder, which is made if there is none. A deleted one can be made again."""
+    folder = absolute(folder)
+    require_drive(folder)
+    known, own = _remembered(folder), _marked(folder, deleted_id)
+    if known is None or known.id == own:
+        return Entered(own)
+    return Entered(
+        own,
+        f"The study that lay in {folder} has been deleted, moved or replaced, so another one is "
+        "recorded there now. If that is wrong, stop the daemon and put the folder back.",
+    )
+
+
+def begin_anew(folder: Path) -> str:
+    """Give up the study that lay in a folder. Gives the id of the one that lies there now."""
+    folder = absolute(folder)
+    known = _remembered(folder)
+    if known and study_id(folder) == known.id:
+        raise InputError(f"{folder}: its study is there. Give a new study another folder.")
+    return _marked(folder)
+
+
+def state_folder() -> Path:
+    """Where this PC keeps what belongs to no study's own folder."""
+    # systemd names the one folder that a service may keep things in.
+    if state := os.environ.get("STATE_DIRECTORY", "").partition(os.pathsep)[0]:
+        return Path(state)
+    variable = "LOCALAPPDATA" if sys.platform == "win32" else "XDG_STATE_HOME"
+    base = os.environ.get(variable) or os.path.expanduser("~/.local/state")  # noqa: PTH111
+    return Path(base).absolute() / "daq-service"
+
+
+def absolute(path: str | Path) -> Path:
+    return Path(os.path.abspath(path))  # noqa: PTH100 - a link stays where it lies.
+
+
+def path_digest(folder: Path) -> str:
+    return hashlib.sha256(os.fsencode(os.path.normcase(absolute(folder)))).hexdigest()[:12]
+
+
+def _marked(folder: Path, wanted_id: str = "") -> str:
+    make_private_folder(folder)
+    own = study_id(folder)
+    if not own:
+        own = wanted_id or secrets.token_hex(8)
+        replace_json(folder / MARKER, {"id": own})
+    # An account with no state folder still records, and only lacks this guard.
+    with contextlib.suppress(OSError, UnicodeError):
+        remembered = _Remembered(own, str(folder), _drive(folder))
+        if remembered != _remembered(folder):
+            make_private_folder(_memory_path(folder).parent)
+            replace_json(_memory_path(folder), msgspec.to_builtins(remembered))
+    return own
+
+
+def _memory_path(folder: Path) -> Path:
+    return state_folder() / "studies" / f"{path_digest(folder)}.json"
+
+
+def _remembered(folder: Path) -> _Remembered | None:
+    try:
+        return msgspec.json.decode(_memory_path(folder).read_bytes(), type=_Remembered)
+    except (OSError, ValueError, msgspec.DecodeError):
+        return None
+
+
+def _drive(folder: Path) -> str:
+    """Tells the drive that is mounted for a path just now from any other. Empty if none is."""
+    try:
+        real = folder.resolve()
+        nearest = next(path for path in (real, *real.parents) if path.exists())
+        if sys.platform == "win32":
+            # There, this is the volume's serial number.
+            return str(nearest.stat().st_dev)
+        mount_point = _mount_point(nearest)
+        # The system's own drive cannot be away, and in a container its id changes.
+        if mount_point == Path("/"):
+            return "/"
+        return f"{mount_point} {os.statvfs(nearest).f_fsid}"
+    except (OSError, RuntimeError, StopIteration):
+        return ""
+
+
+def _mount_point(path: Path) -> Path:
+    """Only Linux's own table shows a folder that is mounted from the same file system."""
+    listed = set()
+    with contextlib.suppress(OSError):
+        for line in Path("/proc/self/mountinfo").read_bytes().splitlines():
+            name = re.sub(rb"\\([0-7]{3})", lambda code: bytes([int(code[1], 8)]), line.split()[4])
+            listed.add(Path(os.fsdecode(name)))
+    return next(one for one in (path, *path.parents) if one in listed or os.path.ismount(one))

@@ -1,0 +1,85 @@
+"""What a study keeps of a result, and whether that still holds for its trial."""
+
+import zlib
+from collections.abc import Iterable
+from pathlib import Path
+
+import msgspec
+from msgspec import Struct
+
+from daq_service import __version__
+from daq_service.findings import Verdict
+from daq_service.study.trial import Judgement, Stamp, StudyTrial
+
+VERSION = f"{__version__}+1"
+"""Raise the last number whenever the analysis would give a recording another result."""
+MAIN_METRICS = (
+    "mean_velocity_mm_s",
+    "rms_distance_mm",
+    "ellipse_area_mm2",
+    "path_length_mm",
+    "mean_frequency_hz",
+)
+
+
+class _Source(Struct):
+    source: str
+    metrics: dict[str, float | None]
+
+
+class _Quality(Struct):
+    verdict: Verdict
+    findings: tuple[str, ...]
+
+
+class _Stored(Struct):
+    results: list[_Source]
+    quality: _Quality
+    stamp: Stamp | None = None
+
+
+def judgement_in(result: object) -> Judgement | None:
+    """Of what ``trial_result`` gave, or its JSON. What cannot be understood is as good as none."""
+    try:
+        if isinstance(result, bytes):
+            stored = msgspec.json.decode(result, type=_Stored)
+        else:
+            stored = msgspec.convert(result, _Stored)
+    except (msgspec.DecodeError, UnicodeError, RecursionError):
+        return None
+    metrics = {one.source: main_metrics(one.metrics) for one in stored.results}
+    return Judgement(stored.quality.verdict, stored.quality.findings, metrics, stored.stamp)
+
+
+def main_metrics(metrics: dict[str, float | None]) -> dict[str, float | None]:
+    return {name: metrics.get(name) for name in MAIN_METRICS}
+
+
+def judgement_for(trial: StudyTrial, stored: Iterable[Judgement]) -> Judgement | None:
+    """A number from before a correction is wrong. One from an earlier release is only older."""
+    older = None
+    for judgement in stored:
+        stamp = judgement.stamp
+        if stamp is None:
+            changes = (amendment.changes for amendment in trial.amendments)
+            if not any(c.subject or c.height_m or c.lost_balance_s is not None for c in changes):
+                older = judgement
+        elif stamp.inputs == trial.inputs:
+            if stamp.version == VERSION:
+                return judgement
+            older = judgement
+    return older
+
+
+def is_stale(trial: StudyTrial) -> bool:
+    """Whether it should be analysed again."""
+    stamp = trial.judgement.stamp if trial.judgement else None
+    return not trial.unreadable and (stamp is None or stamp.version != VERSION)
+
+
+def checksum(path: Path) -> int:
+    value = 0
+    with path.open("rb") as file:
+        while piece := file.read(1 << 20):
+            value = zlib.crc32(piece, value)
+    return value

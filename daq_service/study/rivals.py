@@ -1,0 +1,139 @@
+"""Whether the files of a batch count, each among the trials of the study that it lies in."""
+
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from daq_service.errors import DaqError
+from daq_service.findings import Code, Finding
+from daq_service.study.amended import doubted
+from daq_service.study.amendment_log import merged
+from daq_service.study.counting import decide, originals_of, visit_key
+from daq_service.study.identity import absolute
+from daq_service.study.index import snapshot_around, trial_at
+from daq_service.study.results import is_stale
+from daq_service.study.trial import Fault, Judgement, StudyTrial
+
+Judge = Callable[[StudyTrial], Judgement | None]
+
+
+class Rivals:
+    """Reads each study once, so make one for each batch.
+
+    A verdict depends on the settings, so ``judge`` analyses each rival that bears on a file. If
+    ``stored``, results that are up to date save that, and the study is looked at only quickly.
+    """
+
+    def __init__(
+        self,
+        files: Iterable[Path],
+        judge: Judge | None,
+        include: Collection[str] = (),
+        stored: bool = False,
+    ) -> None:
+        paths = list(dict.fromkeys(map(absolute, files)))
+        self.snapshot = snapshot = snapshot_around(paths, quickly=stored)
+        self._judge, self._include = judge, include
+        given = [trial_at(path, snapshot) for path in paths]
+        subjects = dict.fromkeys(trial.subject for trial in given if trial.recording)
+        files = {trial.file for trial in given}
+        around = [trial for code in subjects for trial in snapshot.of_subject(code)]
+        # A backup that is analysed without its original stands for the trial.
+        around.sort(key=lambda trial: not (trial.fullest and trial.file in files))
+        trials = {trial.file: trial for trial in around}
+        loose = _with_shared_logs([trial for trial in given if trial.file not in trials])
+        trials |= {trial.file: trial for trial in loose}
+        self._groups: dict[str, dict[str, StudyTrial]] = {}
+        """For each file, the trials that bear on it. Files of one visit share their dict."""
+        groups: dict[object, dict[str, StudyTrial]] = defaultdict(dict)
+        for trial, original in zip(trials.values(), originals_of([*trials.values()]), strict=True):
+            group = groups[visit_key(original) if original.recording else original.id]
+            if judge and (not stored or is_stale(trial)):
+                trial = replace(trial, judgement=None)
+            group[trial.file], self._groups[trial.file] = trial, group
+        self._decided: dict[str, StudyTrial] = {}
+
+    def trial(self, path: Path) -> StudyTrial:
+        """As amended, and with ``path`` as it was given."""
+        file = str(absolute(path))
+        return replace(self._groups[file][file], file=str(path))
+
+    def decided(self, trial: StudyTrial) -> StudyTrial:
+        """The trial, which may have been judged by now, with its decision."""
+        file = str(absolute(trial.file))
+        if self._decision(file).decision.fault is not Fault.COPY:
+            self._learn(replace(trial, file=file))
+            for rival in self._to_judge(file) if self._judge else ():
+                self._learn(self._judged(rival))
+        known = self._decision(file)
+        return replace(trial, decision=known.decision, place=known.place)
+
+    def _decision(self, file: str) -> StudyTrial:
+        if file not in self._decided:
+            group = list(self._groups[file].values())
+            decided = decide(group, self._include, self.snapshot.waived)
+            self._decided |= {trial.file: trial for trial in decided}
+        return self._decided[file]
+
+    def _learn(self, trial: StudyTrial) -> None:
+        """Sound data is what was assumed, so it changes no decision."""
+        group = self._groups[trial.file]
+        before, group[trial.file] = group[trial.file], trial
+        as_assumed = "bad" not in (before.verdict, trial.verdict) and before.doubts == trial.doubts
+        if not (trial.recording and as_assumed):
+            for file in group:
+                self._decided.pop(file, None)
+
+    def _to_judge(self, file: str) -> list[StudyTrial]:
+        own, group = self._decision(file), self._groups[file]
+        others = [self._decided[name] for name in group if not group[name].judgement]
+        runs = {
+            t.place.run_key for t in map(self._decided.__getitem__, group) if _same_protocol(own, t)
+        }
+        return [
+            group[other.file]
+            for other in others
+            if _may_count(other)
+            and (_same_step(own, other) or (len(runs) > 1 and _same_protocol(own, other)))
+        ]
+
+    def _judged(self, rival: StudyTrial) -> StudyTrial:
+        """Whatever is wrong with one file, its rivals still get their results."""
+        assert self._judge
+        try:
+            return replace(rival, judgement=self._judge(rival))
+        except Exception as error:
+            return not_judged(rival, str(error) if isinstance(error, DaqError) else repr(error))
+
+
+def not_judged(trial: StudyTrial, error: str) -> StudyTrial:
+    """For this once: the error may pass, and is never stored."""
+    text = f"It could not be analysed: {error.removeprefix(f'{trial.file}: ')}"
+    return doubted(trial, Finding("bad", text, code=Code.UNREADABLE))
+
+
+def _with_shared_logs(loose: list[StudyTrial]) -> list[StudyTrial]:
+    """Another program's file gets its amendments once it has been read."""
+    logs = defaultdict(list)
+    for trial in loose:
+        logs[trial.id].append(trial.amendments)
+    shared = {trial_id: merged(own) for trial_id, own in logs.items()}
+    return [t if t.recording else replace(t, amendments=shared[t.id]) for t in loose]
+
+
+def _may_count(trial: StudyTrial) -> bool:
+    return trial.decision.fault in (Fault.NONE, Fault.REDONE, Fault.LOST_BALANCE)
+
+
+def _same_protocol(one: StudyTrial, other: StudyTrial) -> bool:
+    return one.place.is_step and other.place.is_step and one.place.name == other.place.name
+
+
+def _same_step(one: StudyTrial, other: StudyTrial) -> bool:
+    if one.condition != other.condition:
+        return False
+    if _same_protocol(one, other):
+        return one.place.repeat == other.place.repeat
+    return (one.first_of_chain or one.id) == (other.first_of_chain or other.id)

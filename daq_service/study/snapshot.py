@@ -1,0 +1,263 @@
+"""A study at one moment: its files put together into trials, subjects and runs."""
+
+import contextlib
+import os
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+from functools import cached_property
+from pathlib import Path
+
+from msgspec import Struct, field
+from msgspec.structs import replace
+
+from daq_service.errors import DaqError, RefusedError
+from daq_service.findings import Code, Finding
+from daq_service.storage.file_names import original_name, recording_name, safe_name
+from daq_service.storage.result_file import SUFFIX as RESULT_SUFFIX
+from daq_service.study import amendment_log, run_files
+from daq_service.study.amended import amended, doubted
+from daq_service.study.amendment_log import Amendment, amendments_name, merged
+from daq_service.study.counting import decide
+from daq_service.study.files import StudyFile, unreadable_trial
+from daq_service.study.protocol import Run
+from daq_service.study.results import checksum, judgement_for
+from daq_service.study.subjects import Subject, natural_order, subject_near
+from daq_service.study.trial import Fault, Judgement, StudyTrial, TrialOutcome
+
+
+class StudyFolder(Struct, omit_defaults=True):
+    """One folder of a study, without those below it."""
+
+    files: dict[str, StudyFile] = field(default_factory=dict)
+    folders: list[str] = field(default_factory=list)
+    study_id: str = ""
+    changed_ns: int = 0
+    """The folder's time of change, or 0 if that may not show the next change."""
+
+
+class _Copy(Struct):
+    """One file of a trial."""
+
+    path: str
+    name: str
+    content: StudyFile
+    recorded: StudyTrial
+    folder: StudyFolder
+    fullness: tuple[int, ...] = ()
+
+
+class Snapshot:
+    """It is never changed. A subject's trials are put together when they are first asked for."""
+
+    def __init__(self, folders: Mapping[str, StudyFolder]) -> None:
+        """``folders`` is by absolute path."""
+        self._copies: dict[str, list[_Copy]] = defaultdict(list)
+        self._logs: dict[str, list[list[Amendment]]] = defaultdict(list)
+        self._ids: dict[str, str] = {}
+        self._stored_runs: list[tuple[int, Run]] = []
+        self._known_subjects: dict[str, Subject] = {}
+        self._made: dict[str, list[StudyTrial]] = {}
+        self._statures_m: dict[tuple[str, str], float | None] = {}
+        self._damaged_runs: list[Path] = []
+        for path, folder in folders.items():
+            self._take_in(path, folder)
+        self._by_subject: dict[str, list[str]] = defaultdict(list)
+        for trial_id, copies in self._copies.items():
+            trial = self._trial(trial_id)[0] if trial_id in self._logs else copies[0].recorded
+            self._by_subject[trial.subject].append(trial_id)
+
+    def of_subject(self, code: str) -> list[StudyTrial]:
+        """Amended and not yet decided. Each trial's fullest copy comes before its others."""
+        return [copy for one in self._by_subject.get(code, ()) for copy in self._trial(one)]
+
+    def trial_at(self, path: str) -> StudyTrial | None:
+        if path not in self._ids:
+            return None
+        return next(trial for trial in self._trial(self._ids[path]) if trial.file == path)
+
+    @cached_property
+    def recordings(self) -> list[StudyTrial]:
+        """``of_subject`` for everybody, with the recordings that are no trial."""
+        return [trial for code in self._by_subject for trial in self.of_subject(code)]
+
+    def trials(
+        self, include: Collection[str] = (), codes: Collection[str] | None = None
+    ) -> list[StudyTrial]:
+        """Those of all subjects, or of these, each with its decision."""
+        own = self.recordings
+        if codes is not None:
+            own = [trial for code in codes for trial in self.of_subject(code)]
+        return listed(decide(own, include, self.waived))
+
+    @cached_property
+    def subjects(self) -> list[Subject]:
+        """Those for whom something was set, and those who are known only from their trials."""
+        found = {code: Subject(code) for code in self._by_subject if code} | self._known_subjects
+        return sorted(found.values(), key=lambda subject: natural_order(subject.code))
+
+    @cached_property
+    def runs(self) -> list[Run]:
+        """In the order in which they were saved, each as it was saved last."""
+        newest: dict[object, Run] = {}
+        for _, run in sorted(self._stored_runs, key=lambda pair: (pair[1].revision, pair[0])):
+            if not run.number:
+                run = run_files.migrated(run, self.of_subject(run.subject))
+            key = run_files.run_path(Path(), run)
+            newest.pop(key, None)
+            newest[key] = run
+        return list(newest.values())
+
+    @cached_property
+    def waived(self) -> set[str]:
+        """The ids of the losses of balance whose further attempt was skipped."""
+        decisions: dict[str, bool] = {}
+        for _, run in sorted(self._stored_runs, key=lambda pair: pair[1].revision):
+            if run.waived and not run.number:
+                run = run_files.migrated(run, self.of_subject(run.subject))
+            decisions |= run.waived
+        return {fall for fall, skipped in decisions.items() if skipped}
+
+    def refuse_damaged_run(self, asked: Run) -> None:
+        """A run whose file cannot be read must not pass for one that was never begun."""
+        for run in self.runs:
+            if run.started_over and (run.subject, run.visit) == (asked.subject, asked.visit):
+                return
+        for path in self._damaged_runs:
+            own = path.parent.name == safe_name(asked.subject)
+            if own and path.name.startswith(run_files.stem(asked)):
+                raise RefusedError(
+                    f"{path}: the saved progress cannot be read. Start the protocol over, or "
+                    "delete the file to go on from the recordings.",
+                    remedy="restart",
+                )
+
+    def _take_in(self, path: str, folder: StudyFolder) -> None:
+        prefix = os.path.join(path, "")  # noqa: PTH118 - a Path for each file would be slow.
+        for name, content in folder.files.items():
+            if name.endswith(".mcap"):
+                recorded = content.trial or unreadable_trial(prefix + name, content.problem)
+                self._ids[prefix + name] = recorded.id
+                self._copies[recorded.id].append(
+                    _Copy(prefix + name, name, content, recorded, folder)
+                )
+            elif content.log:
+                self._take_log(name, content, folder)
+            elif content.run:
+                self._stored_runs.append((content.version[0], content.run))
+            elif content.subject:
+                # A backup of the subject's folder has their file too, as it was then.
+                code = content.subject.code
+                if code not in self._known_subjects or Path(path).name == safe_name(code):
+                    self._known_subjects[code] = content.subject
+            elif content.problem and name.endswith(run_files.SUFFIX):
+                self._damaged_runs.append(Path(path, name))
+
+    def _take_log(self, name: str, content: StudyFile, folder: StudyFolder) -> None:
+        stem, named = name.removesuffix(amendment_log.SUFFIX), ""
+        for ending in (".mcap", ".recovered.mcap"):
+            recording = folder.files.get(stem + ending)
+            if recording and recording.trial:
+                named = recording.trial.id
+        logs = defaultdict(list)
+        for amendment in content.log:
+            logs[amendment.trial_id or named].append(amendment)
+        for trial_id, log in logs.items():
+            self._logs[trial_id].append(log)
+
+    def _trial(self, trial_id: str) -> list[StudyTrial]:
+        """Its copies, each with the amendments of all."""
+        if trial_id not in self._made:
+            copies = _fullest_first(self._copies[trial_id])
+            log = merged(self._logs[trial_id]) if trial_id in self._logs else ()
+            damage = _damaged_log(copies)
+            made = []
+            for copy in copies:
+                trial = amended(copy.recorded, log)
+                trial = replace(
+                    doubted(trial, damage) if damage else trial,
+                    file=copy.path,
+                    fullest=copy.fullness == copies[0].fullness,
+                    study_id=copy.folder.study_id,
+                    stature_m=self._stature_m(copy, trial.subject) or trial.stature_m,
+                )
+                made.append(replace(trial, judgement=judgement_for(trial, _stored(copy))))
+            self._made[trial_id] = made
+        return self._made[trial_id]
+
+    def _stature_m(self, copy: _Copy, code: str) -> float | None:
+        key = copy.path.removesuffix(copy.name), code
+        if key not in self._statures_m:
+            self._statures_m[key] = None
+            # The analysis refuses a trial whose subject's file is damaged, and says so.
+            with contextlib.suppress(DaqError):
+                subject = subject_near(Path(copy.path), code)
+                self._statures_m[key] = subject.stature_m if subject else None
+        return self._statures_m[key]
+
+
+def listed(decided: Collection[StudyTrial]) -> list[StudyTrial]:
+    """Without continuous recordings, and with one of an original and its recovered copy."""
+    shown, seen = [], set()
+    for trial in decided:
+        pair = trial.id, original_name(trial.file)
+        hidden = trial.decision.fault is Fault.COPY and pair in seen
+        seen.add(pair)
+        if not hidden and (trial.subject or trial.outcome or trial.unreadable):
+            shown.append(trial)
+    return shown
+
+
+def damaged_log_doubt(name: str, problem: str) -> Finding:
+    return Finding("bad", f"{name} {problem}", code=Code.DAMAGED_AMENDMENTS)
+
+
+def _damaged_log(copies: list[_Copy]) -> Finding | None:
+    for copy in copies:
+        name = amendments_name(copy.name)
+        log = copy.folder.files.get(name)
+        if log and log.problem:
+            return damaged_log_doubt(name, log.problem)
+    return None
+
+
+def _stored(copy: _Copy) -> list[Judgement]:
+    """The results that were made from the recording's bytes as they are now."""
+    found = [copy.content.judgement] if copy.content.judgement else []
+    result = copy.folder.files.get(copy.name.removesuffix(".mcap") + RESULT_SUFFIX)
+    if result is None or result.judgement is None:
+        return found
+    stamp, changed_since = result.judgement.stamp, copy.content.version[0] > result.version[0]
+    if not changed_since or (stamp and stamp.checksum == _checksum(copy)):
+        found.append(result.judgement)
+    return found
+
+
+def _fullest_first(copies: list[_Copy]) -> list[_Copy]:
+    if len(copies) == 1:
+        return copies
+    from daq_service.storage.recording.recovery import count_samples
+
+    differ = len(set(map(_checksum, copies))) > 1
+    for copy in copies if differ else ():
+        if copy.content.samples is None:
+            copy.content.samples = count_samples(Path(copy.path))
+        trial = copy.recorded
+        ended = trial.outcome is not TrialOutcome.CUT_OFF
+        copy.fullness = copy.content.samples, ended, not trial.doubts, trial.finished
+    by_path = sorted(copies, key=lambda copy: copy.path)
+    return sorted(by_path, key=lambda copy: (copy.fullness, _likeness(copy)), reverse=True)
+
+
+def _likeness(copy: _Copy) -> tuple[int, ...]:
+    """Of copies that are as full, the one that lies where the daemon put it comes first."""
+    path, trial, name = Path(copy.path), copy.recorded, original_name(copy.name)
+    in_place = path.parent.name == safe_name(trial.subject)
+    named = name == recording_name(trial.started, *trial.labels_as_recorded)
+    return -len(path.parts), in_place, named, copy.name != name
+
+
+def _checksum(copy: _Copy) -> int | None:
+    if copy.content.checksum is None:
+        with contextlib.suppress(OSError):
+            copy.content.checksum = checksum(Path(copy.path))
+    return copy.content.checksum

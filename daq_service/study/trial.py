@@ -1,0 +1,262 @@
+"""One trial as a study knows it. The status, the list, the table and the report all have this."""
+
+import contextlib
+import os
+from collections import defaultdict
+from collections.abc import Iterable
+from enum import StrEnum
+
+import msgspec
+from msgspec import Struct, field
+
+from daq_service.findings import Finding, Verdict, lasts_as_planned
+from daq_service.storage.file_names import original_name
+from daq_service.study.amendment_log import Amendment
+from daq_service.study.plain_files import moment
+
+
+class TrialOutcome(StrEnum):
+    UNKNOWN = ""
+    """Another program's file does not say."""
+    COMPLETED = "completed"
+    LOST_BALANCE = "lost_balance"
+    STOPPED = "stopped"
+    SHUTDOWN = "shutdown"
+    CUT_OFF = "cut off"
+    FAILED = "failed"
+
+    @classmethod
+    def _missing_(cls, value: object) -> "TrialOutcome":
+        return cls.FAILED
+
+
+class HeightFrom(StrEnum):
+    UNKNOWN = ""
+    TYPED = "typed"
+    SUBJECT = "subject"
+    CONFIGURATION = "configuration"
+
+
+class Fault(StrEnum):
+    """Why a trial does not count."""
+
+    NONE = ""
+    REDONE = "redone"
+    INCOMPLETE = "incomplete"
+    LOST_BALANCE = "lost-balance"
+    BAD = "bad"
+    EXCLUDED = "excluded"
+    COPY = "copy"
+    UNREADABLE = "unreadable"
+
+
+INCLUDABLE = (Fault.REDONE, Fault.INCOMPLETE, Fault.LOST_BALANCE, Fault.BAD, Fault.EXCLUDED)
+"""The faults that a user may overrule."""
+
+
+class Decision(Struct, frozen=True, omit_defaults=True):
+    counts: bool = True
+    """Whether its sway counts."""
+    why: str = ""
+    """Why not, for an operator."""
+    fault: Fault = Fault.NONE
+    """A fault that was overruled stands here too."""
+    time_counts: bool = False
+    """Whether its time held counts, as that of a loss of balance does."""
+    last_attempt: bool = False
+    """Its time counts, and no further attempt at its step is due."""
+
+
+class Place(Struct, frozen=True, omit_defaults=True):
+    """A trial's place in a protocol, as ``Trial.protocol``. Older recordings have less of it."""
+
+    name: str = ""
+    run: str = ""
+    """The run's id. A run that an earlier release began has none, and is known by its number."""
+    run_number: int = 0
+    """A later run has a higher one."""
+    step: int | None = None
+    steps: int | None = None
+    repeat: int | None = None
+    """None if the trial fills no step."""
+    attempt: int | None = None
+    attempts: int | None = None
+    seed: int = 0
+    plan: dict[str, tuple[int, float]] = field(default_factory=dict)
+    """Each condition's repeats, and its duration in seconds."""
+
+    @classmethod
+    def of(cls, recorded: dict[str, object] | None) -> "Place":
+        """Any program may have written a recording, so a value of the wrong type is left out."""
+        known = {}
+        for key in cls.__struct_fields__:
+            if recorded and key in recorded:
+                with contextlib.suppress(msgspec.ValidationError):
+                    known[key] = getattr(msgspec.convert({key: recorded[key]}, cls), key)
+        return cls(**known)
+
+    @property
+    def is_step(self) -> bool:
+        return bool(self.name) and self.repeat is not None
+
+    @property
+    def run_key(self) -> tuple[int, str]:
+        return self.run_number, self.run
+
+
+class Inputs(Struct, frozen=True):
+    """All that a result depends on, besides the samples and the software."""
+
+    trial_id: str
+    subject: str
+    height_m: float | None
+    stature_m: float | None
+    lost_balance_s: float | None
+    doubts: tuple[str, ...]
+
+
+class Stamp(Struct, frozen=True):
+    """What made a result."""
+
+    version: str
+    checksum: int
+    """Of the recording's bytes."""
+    inputs: Inputs
+
+
+class Judgement(Struct, frozen=True, omit_defaults=True):
+    """What the analysis made of a trial's data, in brief."""
+
+    verdict: Verdict
+    findings: tuple[str, ...] = ()
+    metrics: dict[str, dict[str, float | None]] = field(default_factory=dict)
+    """The main metrics of each source."""
+    stamp: Stamp | None = None
+    """None in a result of an earlier release."""
+
+
+class StudyTrial(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """As amended. Another program's file, or a row of a table, has only a part of this."""
+
+    id: str
+    """Copies of a trial share it."""
+    file: str = ""
+    study_id: str = ""
+    subject: str = ""
+    condition: str = ""
+    visit: str = ""
+    recorded_subject: str = ""
+    recorded_condition: str = ""
+    """These two are given only where an amendment replaced them."""
+    started: str = ""
+    order: int = 0
+    place: Place = Place()
+    redo_of: str = ""
+    """The name that the trial before it had when it was taken again."""
+    first_of_chain: str = ""
+    """For a redo, the id of the first trial that was taken again."""
+    recording: bool = True
+    """False for another program's file, and for an export."""
+    finished: bool = True
+    """Whether the recording was closed."""
+    fullest: bool = True
+    """False if another of its copies has more samples, or an end that this one lacks."""
+    outcome: TrialOutcome = TrialOutcome.UNKNOWN
+    duration_s: float | None = None
+    planned_s: float | None = None
+    lost_balance_s: float | None = None
+    """When balance was lost, if an amendment says so."""
+    height_m: float | None = None
+    height_from: HeightFrom = HeightFrom.UNKNOWN
+    stature_m: float | None = None
+    feedback: dict[str, object] | None = None
+    """What the participant's screen showed, with any target. None if that is not known."""
+    notes: str = ""
+    excluded: str = ""
+    amendments: tuple[Amendment, ...] = ()
+    """With those that were undone."""
+    doubts: tuple[Finding, ...] = ()
+    """What the study's files cast on it, whatever its samples are like."""
+    judgement: Judgement | None = None
+    """None until it has been analysed as it now stands."""
+    decision: Decision = Decision()
+
+    @property
+    def fell(self) -> bool:
+        return self.outcome is TrialOutcome.LOST_BALANCE
+
+    @property
+    def complete(self) -> bool:
+        if self.fell:
+            return False
+        if self.planned_s and self.duration_s is not None:
+            return lasts_as_planned(self.duration_s, self.planned_s)
+        if self.outcome is TrialOutcome.STOPPED:
+            return not self.planned_s
+        return self.outcome in (TrialOutcome.UNKNOWN, TrialOutcome.COMPLETED)
+
+    @property
+    def held_s(self) -> float | None:
+        """None for a trial that ended early for another reason than the participant's balance."""
+        if self.lost_balance_s is not None:
+            return self.lost_balance_s
+        return self.duration_s if self.fell or self.complete else None
+
+    @property
+    def verdict(self) -> str:
+        return self.judgement.verdict if self.judgement else ""
+
+    @property
+    def unreadable(self) -> str:
+        """Why it is not known what became of the trial."""
+        for doubt in self.doubts:
+            if doubt.level == "bad":
+                return doubt.text
+        return ""
+
+    @property
+    def finding_texts(self) -> list[str]:
+        judged = self.judgement.findings if self.judgement else ()
+        return list(judged) or [doubt.text for doubt in self.doubts if doubt.level == "bad"]
+
+    @property
+    def had_feedback(self) -> bool:
+        return bool(self.feedback and self.feedback.get("shown"))
+
+    @property
+    def standing_amendments(self) -> list[Amendment]:
+        return [amendment for amendment in self.amendments if not amendment.undone]
+
+    @property
+    def labels_as_recorded(self) -> tuple[str, str]:
+        return self.recorded_subject or self.subject, self.recorded_condition or self.condition
+
+    @property
+    def inputs(self) -> Inputs:
+        doubts = tuple(doubt.code.value for doubt in self.doubts)
+        heights_m = self.height_m, self.stature_m
+        return Inputs(self.id, self.subject, *heights_m, self.lost_balance_s, doubts)
+
+    def name_below(self, folder: str) -> str:
+        """Its file's path from this folder on, with forward slashes, and as valid Unicode."""
+        name = self.file.removeprefix(folder).replace(os.sep, "/").lstrip("/")
+        return name.encode(errors="replace").decode()
+
+
+def in_taken_order(trials: Iterable[StudyTrial]) -> list[StudyTrial]:
+    """Oldest first. Within a visit, a PC's clock that was set back changes nothing."""
+    latest: dict[tuple[str, str], float] = defaultdict(float)
+    timed = []
+    for trial in sorted(trials, key=lambda trial: trial.order):
+        at = moment(trial.started)
+        if trial.order:
+            visit = trial.subject, trial.visit
+            at = latest[visit] = max(at, latest[visit])
+        timed.append((at, trial))
+    return [trial for _, trial in sorted(timed, key=lambda pair: pair[0])]
+
+
+def file_name(file: str) -> str:
+    """Without the mark of a recovered copy. A table may come from Windows."""
+    name = file.rpartition("/")[2].rpartition("\\")[2]
+    return original_name(name)
