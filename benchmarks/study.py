@@ -16,7 +16,8 @@ from benchmarks.figure import Figure
 from daq_service.analysis.trial_result import trial_result
 from daq_service.storage.result_file import result_path
 from daq_service.study.amendments import amend
-from daq_service.study.index import StudyIndex, trial_at
+from daq_service.study.files import read_file
+from daq_service.study.index import StudyIndex
 from daq_service.study.results import is_stale
 from daq_service.study.subjects import set_subject
 from daq_service.study.trial_list import search_trials
@@ -70,7 +71,7 @@ def _study(folder: Path, count: int) -> Path:
             result = result or trial_result(paths[2])
             for path in paths:
                 # One analysis stands in for all, under each trial's own stamp.
-                result["stamp"]["inputs"] = msgspec.to_builtins(trial_at(path).inputs)
+                result["stamp"]["inputs"] = msgspec.to_builtins(read_file(path).trial.inputs)
                 result_path(path).write_text(json.dumps(result), encoding="utf-8")
     return folder
 

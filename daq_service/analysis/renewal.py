@@ -7,18 +7,17 @@ from pathlib import Path
 from daq_service.study.counting import decide
 from daq_service.study.identity import absolute
 from daq_service.study.index import StudyIndex, index_of
-from daq_service.study.results import is_stale
+from daq_service.study.results import is_outdated_beside, is_stale
 from daq_service.study.rivals import not_judged
-from daq_service.study.snapshot import listed
 from daq_service.study.trial import Judgement, StudyTrial, in_taken_order
 from daq_service.study.trial_list import search_trials
 
-Progress = Callable[[int], contextlib.AbstractContextManager[Callable[[int], None]]]
+ProgressBar = Callable[[int], contextlib.AbstractContextManager[Callable[[int], None]]]
 """Is given the number of trials to judge, and gives what hears of each."""
 
 
 def judged_trials(
-    folder: Path, search: str, include: Collection[str], progress: Progress
+    folder: Path, search: str, include: Collection[str], progress: ProgressBar
 ) -> list[StudyTrial]:
     """Those in a folder that a search finds, oldest first. Whether one counts takes its verdict."""
     index = index_of(folder)
@@ -28,9 +27,7 @@ def judged_trials(
         found = [trial for trial in found if Path(trial.file).is_relative_to(absolute(folder))]
     # A trial's rivals are its own subject's.
     codes = {trial.subject for trial in found}
-    stale = [
-        trial for code in codes for trial in listed(snapshot.of_subject(code)) if is_stale(trial)
-    ]
+    stale = list(filter(is_stale, snapshot.trials(include, codes)))
     if not stale:
         return found
     with progress(len(stale)) as advance:
@@ -64,9 +61,10 @@ def renew(
 
 def renew_stored(trial: StudyTrial) -> str:
     """After an amendment, renew the result beside a recording. Gives the error, if there is one."""
-    from daq_service.storage.result_file import result_path
-
-    path = Path(trial.file)
-    if trial.judgement or not is_stale(trial) or not result_path(path).exists():
+    if not is_outdated_beside(trial):
         return ""
-    return renew(StudyIndex(path.parent), [trial], lambda count: None).get(trial.file, "")
+    from daq_service.analysis.batch import attempt
+    from daq_service.analysis.trial_result import renewed
+
+    ((_, _, error),) = attempt(renewed, [trial], jobs=1)
+    return error

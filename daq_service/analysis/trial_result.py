@@ -6,10 +6,10 @@ from typing import Any
 
 import msgspec
 
-from daq_service.analysis.result import plain_trial
 from daq_service.analysis.results import Analysis, analyse, rivals_of
-from daq_service.storage.result_file import result_path, write_result
-from daq_service.study.results import VERSION, checksum, judgement_in
+from daq_service.storage.result_file import write_result
+from daq_service.study.plain_trial import plain_trial
+from daq_service.study.results import VERSION, checksum, is_outdated_beside, judgement_in
 from daq_service.study.trial import Judgement, Stamp, StudyTrial
 
 _SHARED = (
@@ -37,7 +37,7 @@ def trial_result(path: str | Path) -> dict[str, Any]:
 def renewed(trial: StudyTrial) -> Judgement | None:
     """Judge a trial as it now stands, and replace a stored result that an amendment outdated."""
     path = Path(trial.file)
-    if trial.judgement or not (trial.amendments and result_path(path).exists()):
+    if not is_outdated_beside(trial):
         return _stamped(trial)[1]
     result = trial_result(path)
     # In a folder that cannot be written, the stamp shows that the old one no longer holds.

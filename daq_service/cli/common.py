@@ -27,7 +27,10 @@ json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON."
 
 def echo_json(value: object) -> None:
     """Print strict JSON, in which a number that is not finite is null."""
-    click.echo(json.dumps(_finite(value), indent=2))
+    from msgspec.json import format as indented
+
+    # Python's own encoder is several times slower when it has to indent.
+    click.echo(indented(json.dumps(_finite(value)), indent=2))
 
 
 def warn(message: str) -> None:

@@ -46,13 +46,14 @@ class Lead:
                 click.echo("\n".join(map(printable, lines or [str(refusal)])))
         if state:
             closed = client.command("protocol_stop")
-            if finished := state["next"] is None:
+            finished = state["next"] is None
+            if finished and "summary" in closed:
                 click.echo("\n".join(["", *summary_lines(closed)]))
             click.echo("The protocol is finished." if finished else "The same command resumes it.")
 
     def _choose(self, state: Fields) -> str:
         for number, step in enumerate(state["steps"]):
-            if step["problem"] and number == state["last"] and step["state"] != "pending":
+            if step.get("problem") and number == state["last"] and step["state"] != "pending":
                 warn(printable(f"Trial {number + 1} does not count. {step['problem']} Redo it."))
         if state["next"] is None:
             question = "\nAll trials are taken. [Enter] finish, [r] redo last"

@@ -5,13 +5,15 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from daq_service.config import load_config
 from daq_service.errors import RefusedError
-from daq_service.wire.control import Endpoint, ask
 from daq_service.wire.format import Fields
 
 
 def ask_daemon(config_path: Path | None, command: str, /, **args: Any) -> Fields:
+    # `daq trial list` shares a module with the commands that need these, and needs neither.
+    from daq_service.config import load_config
+    from daq_service.wire.control import Endpoint, ask
+
     network = load_config(config_path).network
     endpoint = Endpoint(network.control, network.keys, network.client_key)
     # An older daemon refuses an argument that it does not know, even with no value.

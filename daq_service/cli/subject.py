@@ -81,6 +81,7 @@ def list_command(
     given = where or folder
     folder = study_folder(given, config_path, existing=given is not None)
     snapshot = StudyIndex(folder).snapshot()
+    snapshot.refuse_damaged_subjects()
     trials, subjects = in_taken_order(snapshot.trials()), snapshot.subjects
     counts = Counter(trial.subject for trial in trials)
     visits: dict[str, dict[str, None]] = {subject.code: {} for subject in subjects}

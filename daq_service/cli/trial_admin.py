@@ -7,7 +7,6 @@ import click
 import msgspec
 
 from daq_service.analysis.renewal import judged_trials, renew_stored
-from daq_service.analysis.result import plain_trial
 from daq_service.cli.common import config_option, echo_json, json_option, warn
 from daq_service.cli.study_folder import (
     columns,
@@ -20,6 +19,7 @@ from daq_service.errors import InputError
 from daq_service.study.amendments import amend, readable_trial, undo
 from daq_service.study.identity import absolute
 from daq_service.study.index import snapshot_around
+from daq_service.study.plain_trial import plain_trial
 from daq_service.study.trial import StudyTrial
 
 
@@ -74,7 +74,7 @@ def _plain(trial: StudyTrial, file: str) -> dict[str, Any]:
 
 
 def _row(trial: StudyTrial, file: str) -> list[str]:
-    length_s = trial.duration_s if trial.held_s is None else trial.held_s
+    length_s = trial.duration_s if trial.lost_balance_s is None else trial.lost_balance_s
     counts = "time only" if trial.decision.time_counts else "no"
     return [
         trial.started[:16].replace("T", " "),

@@ -6,7 +6,7 @@ from pathlib import Path
 import msgspec
 
 from daq_service.cli.describe import printable, table
-from daq_service.study.visit import Task, VisitSummary
+from daq_service.study.visit import VisitSummary, VisitTask
 from daq_service.wire.format import Fields
 
 _METRICS = {"mean_velocity_mm_s": "velocity mm/s", "ellipse_area_mm2": "ellipse mm²"}
@@ -29,7 +29,7 @@ def summary_lines(closed: Fields) -> Iterator[str]:
     yield printable(f'For all metrics: daq analyze "{folder}" --out table.csv')
 
 
-def _row(task: Task) -> tuple[str, list[float | None]]:
+def _row(task: VisitTask) -> tuple[str, list[float | None]]:
     label, values = task.label, [task.held.mean_s if task.held else None]
     if task.held and task.held.falls:
         label += f" (lost balance in {task.held.falls} of {task.held.attempts})"

@@ -93,6 +93,7 @@ class Recordings:
 
     def subjects(self) -> Fields:
         snapshot = self.study.snapshot()
+        snapshot.refuse_damaged_subjects()
         entries = in_taken_order(snapshot.trials())
         trials = Counter(one.subject for one in entries)
         # The last day of each visit, by subject.

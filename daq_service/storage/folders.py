@@ -6,16 +6,15 @@ from pathlib import Path
 
 
 def listing(folder: str | Path) -> list[os.DirEntry[str]]:
-    """By name. Spreadsheets and macOS leave files such as ~$table.csv and ._trial.txt about."""
+    """Spreadsheets and macOS leave files such as ~$table.csv and ._trial.txt about."""
     with os.scandir(folder) as found:
-        shown = [entry for entry in found if not entry.name.startswith((".", "~$"))]
-    return sorted(shown, key=lambda entry: entry.name)
+        return [entry for entry in found if not entry.name.startswith((".", "~$"))]
 
 
 def walk(folder: Path) -> Iterator[Path]:
-    """Every file and link at any depth, and each folder that cannot be read."""
+    """By name: every file and link at any depth, and each folder that cannot be read."""
     try:
-        entries = listing(folder)
+        entries = sorted(listing(folder), key=lambda entry: entry.name)
     except OSError:
         yield folder
         return

@@ -62,7 +62,7 @@ def _of_another_subject(
 ) -> StudyTrial:
     """A typed height was measured on whoever stood there. Any other goes with its subject."""
     source, code = trial.height_from, amendment.changes.subject
-    if source is HeightFrom.TYPED:
+    if source is HeightFrom.TYPED or not trial.recording:
         return trial
     if code == recorded.subject:
         return _with_height(trial, recorded.height_m, recorded.height_from)

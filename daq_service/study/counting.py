@@ -18,30 +18,28 @@ _STAMPED = re.compile(r"(\d{8}-\d{6}_.+?)(\.mcap|\.c3d|\.csv)")
 _NO_LOSS = "It is a further attempt, and follows no loss of balance that counts."
 
 
-class Tries(Struct):
+class Tries(Struct, gc=False):
     """The trials of one attempt, newest first: the first try, and its redos."""
 
     trials: list[StudyTrial]
+    standing: StudyTrial | None = None
+    """The newest that can count. Until a redo counts, the trial before it stands."""
+    shown: StudyTrial | None = None
+    """The one with which a protocol moves on. Its data may be bad, and its file unreadable."""
 
-    @property
-    def standing(self) -> StudyTrial | None:
-        """Until a redo counts, the trial before it stands."""
-        return next(filter(_can_stand, self.trials), None)
+    def add(self, newer: StudyTrial) -> None:
+        self.trials.insert(0, newer)
+        if newer.can_stand:
+            self.standing = self.shown = newer
+        elif newer.excluded:
+            return
+        elif newer.unreadable or ((newer.fell or newer.complete) and not self._is_settled()):
+            self.shown = newer
 
-    @property
-    def timed(self) -> StudyTrial | None:
-        """The same, unless a later try cannot be read: that one may have been a fall."""
-        shown = self.shown
-        return shown if shown and _can_stand(shown) else None
-
-    @property
-    def shown(self) -> StudyTrial | None:
-        """The trial with which a protocol moves on, though its data may be bad."""
-        kept = [trial for trial in self.trials if not trial.excluded]
-        for trial in kept:
-            if trial.unreadable or _can_stand(trial):
-                return trial
-        return next((trial for trial in kept if trial.fell or trial.complete), None)
+    def _is_settled(self) -> bool:
+        return self.shown is not None and (
+            self.shown is self.standing or bool(self.shown.unreadable)
+        )
 
 
 Attempts = dict[int, Tries]
@@ -84,8 +82,10 @@ def originals_of(trials: Sequence[StudyTrial]) -> list[StudyTrial]:
     for trial in trials:
         first.setdefault(trial.id, trial)
     others = [trial for trial in trials if not trial.recording]
+    if not others:
+        return [first[trial.id] for trial in trials]
     by_stem = {}
-    for trial in trials if others else ():
+    for trial in trials:
         if trial.recording and (match := _STAMPED.fullmatch(file_name(trial.file))):
             by_stem[match[1]] = first[trial.id]
     for export in others:
@@ -99,9 +99,9 @@ def originals_of(trials: Sequence[StudyTrial]) -> list[StudyTrial]:
 def attempts_by_step(oldest_first: Sequence[StudyTrial]) -> dict[tuple[str, int | None], Attempts]:
     """The trials of one run, by condition and repeat."""
     steps: dict[tuple[str, int | None], Attempts] = defaultdict(dict)
-    for trial in reversed(oldest_first):
+    for trial in oldest_first:
         attempts = steps[trial.condition, trial.place.repeat]
-        attempts.setdefault(trial.place.attempt or 1, Tries([])).trials.append(trial)
+        attempts.setdefault(trial.place.attempt or 1, Tries([])).add(trial)
     return steps
 
 
@@ -116,7 +116,7 @@ def allowed_attempts(place: Place) -> int:
     return place.attempts or usual
 
 
-class _Standing(Struct):
+class _Standing(Struct, gc=False):
     """What the other trials of a visit make of one."""
 
     replaced: str = ""
@@ -128,15 +128,16 @@ class _Standing(Struct):
 def _decide_visit(
     oldest_first: list[StudyTrial], include: Collection[str], waived: Collection[str]
 ) -> dict[str, StudyTrial]:
-    chains, protocols = defaultdict(list), defaultdict(list)
+    chains: dict[object, Tries] = {}
+    protocols = defaultdict(list)
     for trial in oldest_first:
         if trial.place.is_step:
             protocols[trial.place.name].append(trial)
         else:
-            chains[trial.condition, trial.first_of_chain or trial.id].append(trial)
+            chains.setdefault((trial.condition, trial.chain), Tries([])).add(trial)
     standings = {trial.id: _Standing() for trial in oldest_first}
     for chain in chains.values():
-        _weigh_attempts({1: Tries(chain[::-1])}, standings, waived)
+        _weigh_attempts({1: chain}, standings, waived)
     for own in protocols.values():
         _weigh_runs(own, standings, waived)
     return {trial.id: _decided(trial, standings[trial.id], include) for trial in oldest_first}
@@ -146,7 +147,7 @@ def _weigh_attempts(
     attempts: Attempts, standings: dict[str, _Standing], waived: Collection[str]
 ) -> None:
     """An attempt follows only a loss of balance that still stands."""
-    expected, held = 1, False
+    expected, one_was_held = 1, False
     for number, tries in sorted(attempts.items()):
         standing = tries.standing
         if standing is None:
@@ -154,52 +155,59 @@ def _weigh_attempts(
         for other in tries.trials:
             if other is not standing:
                 standings[other.id].replaced = _taken_again(standing)
-        own = standings[standing.id]
-        if number == expected and not held and tries.timed:
+        own, in_turn = standings[standing.id], number == expected and not one_was_held
+        # A later try that cannot be read may have been a fall.
+        if in_turn and tries.shown is standing:
             following = attempts.get(number + 1)
             skipped = standing.id in waived and not (following and following.shown)
             own.time_counts, own.last_attempt = True, skipped or not attempt_is_due(standing)
             expected += 1
-        elif held or (standing.fell and number != expected):
+        elif one_was_held or (standing.fell and not in_turn):
             own.replaced = _NO_LOSS
-        held = held or not standing.fell
+        one_was_held = one_was_held or not standing.fell
 
 
 def _weigh_runs(
     oldest_first: list[StudyTrial], standings: dict[str, _Standing], waived: Collection[str]
 ) -> None:
-    """A step's sway is that of the newest run which has it. Times are the newest whole run's."""
     by_run = defaultdict(list)
     for trial in oldest_first:
         by_run[trial.place.run_key].append(trial)
-    runs = [by_run[key] for key in sorted(by_run, reverse=True)]
-    whole, newest = None, dict[object, StudyTrial]()
-    for run in runs:
-        steps = attempts_by_step(run)
-        for attempts in steps.values():
+    for run in by_run.values():
+        for attempts in attempts_by_step(run).values():
             _weigh_attempts(attempts, standings, waived)
-        if len(runs) == 1:
-            return
-        place = run[-1].place
-        alone = [_decided(trial, standings[trial.id], ()) for trial in run]
-        if whole is None and is_scored(place) and score_of_run(place, alone).over:
-            whole = run
+    if len(by_run) > 1:
+        _choose_among_runs([by_run[key] for key in sorted(by_run, reverse=True)], standings)
+
+
+def _choose_among_runs(
+    newest_first: list[list[StudyTrial]], standings: dict[str, _Standing]
+) -> None:
+    """A step's sway is that of the newest run which has it. Times are the newest whole run's."""
+    whole = next((run for run in newest_first if _is_whole(run, standings)), None)
+    newest: dict[object, StudyTrial] = {}
+    for run in newest_first:
         for trial in run:
-            newer = newest.get((trial.condition, trial.place.repeat))
-            if newer and not standings[trial.id].replaced:
-                standings[trial.id].replaced = _taken_again(newer)
-            if run is not whole and newer:
-                standings[trial.id].time_counts = False
-        for trial in filter(_can_stand, reversed(run)):
-            newest.setdefault((trial.condition, trial.place.repeat), trial)
-    for run in runs:
-        for trial in run if whole and run is not whole else ():
-            standings[trial.id].time_counts = False
+            own, newer = standings[trial.id], newest.get(trial.step)
+            if newer and not own.replaced:
+                own.replaced = _taken_again(newer)
+            if run is not whole and (whole or newer):
+                own.time_counts = False
+        for trial in reversed(run):
+            if trial.can_stand:
+                newest.setdefault(trial.step, trial)
+
+
+def _is_whole(run: list[StudyTrial], standings: dict[str, _Standing]) -> bool:
+    alone = [_decided(trial, standings[trial.id], ()) for trial in run]
+    return is_scored(run[-1].place) and score_of_run(run[-1].place, alone).over
 
 
 def _decided(trial: StudyTrial, standing: _Standing, include: Collection[str]) -> StudyTrial:
     time_counts = standing.time_counts
     last_attempt = time_counts and standing.last_attempt
+    if time_counts and not (trial.fell or standing.replaced):
+        return replace(trial, decision=Decision(time_counts=True, last_attempt=last_attempt))
     overruled = Fault.NONE
     for fault, why in _faults(trial, standing.replaced):
         if fault not in include:
@@ -213,7 +221,7 @@ def _faults(trial: StudyTrial, replaced: str) -> Iterator[tuple[Fault, str]]:
         yield Fault.EXCLUDED, exclusion_in_words(trial)
     if trial.unreadable:
         yield Fault.UNREADABLE, trial.unreadable
-    if replaced and _can_stand(trial):
+    if replaced and trial.can_stand:
         yield Fault.REDONE, replaced
     if not (trial.fell or trial.complete):
         yield Fault.INCOMPLETE, _shortfall_in_words(trial)
@@ -236,12 +244,6 @@ def _shortfall_in_words(trial: StudyTrial) -> str:
         return f"It {how} early."
     planned = f" of the planned {trial.planned_s:g} s" if trial.planned_s else ""
     return f"It {how} after {trial.duration_s:.1f} s{planned}."
-
-
-def _can_stand(trial: StudyTrial) -> bool:
-    if trial.excluded or trial.unreadable or trial.verdict == "bad":
-        return False
-    return trial.fell or trial.complete
 
 
 def _taken_again(newer: StudyTrial) -> str:

@@ -30,7 +30,7 @@ _DAMAGED_END = (
 )
 
 
-class StudyFile(Struct, omit_defaults=True):
+class StudyFile(Struct, omit_defaults=True, gc=False):
     """What a file holds. Which field that is depends on its kind."""
 
     version: tuple[int, ...]
@@ -45,7 +45,7 @@ class StudyFile(Struct, omit_defaults=True):
     problem: str = ""
     """Why it cannot be read. That may pass, so the file is read again each time."""
     checksum: int | None = None
-    samples: int | None = None
+    fullness: tuple[int, bool, bool] | None = None
     """These two take the whole recording, and are worked out only where they are needed."""
 
 

@@ -23,6 +23,7 @@ from daq_service.storage.private_files import make_private_folder, replace_json
 MARKER = ".study.json"
 DAEMON_LOCK = ".daemon.lock"
 """Released daemons look for this name, and stay out."""
+_SERVICE_STATE = Path("/var/lib/daq-service")
 
 
 class DriveAwayError(InputError, OSError):
@@ -91,6 +92,8 @@ def begin_anew(folder: Path) -> str:
     known = _remembered(folder)
     if known and study_id(folder) == known.id:
         raise InputError(f"{folder}: its study is there. Give a new study another folder.")
+    if known and not os.access(_memory_path(folder).parent, os.W_OK):
+        raise InputError(f"{folder}: is the service's. Run this with `sudo -u daq-service`.")
     return _marked(folder)
 
 
@@ -128,7 +131,11 @@ def _marked(folder: Path, wanted_id: str = "") -> str:
 
 
 def _memory_path(folder: Path) -> Path:
-    return state_folder() / "studies" / f"{path_digest(folder)}.json"
+    """What the Linux service remembers holds for its operators and its dashboard too."""
+    below = Path("studies", f"{path_digest(folder)}.json")
+    if os.access(_SERVICE_STATE / below, os.R_OK):
+        return _SERVICE_STATE / below
+    return state_folder() / below
 
 
 def _remembered(folder: Path) -> _Remembered | None:

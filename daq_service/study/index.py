@@ -25,6 +25,8 @@ CACHE_NAME = ".trials.cache"
 _CACHE_FORMAT = f"3 {VERSION}"
 _WORTH_A_CACHE = 100
 """Fewer recordings than this are read in a moment."""
+_READS_PER_ANALYSIS = 10
+"""What a verdict counts as. A few are worked out again rather than leave a file in the study."""
 _ANY_DEPTH = 100
 # A second change within a file system's tick would leave a folder's time as it is.
 _TICK_NS = 2_500_000_000
@@ -36,7 +38,7 @@ class StudyIndex:
     """Keep one, and ask it as often as you like, from any thread: it reads only what changed."""
 
     def __init__(self, folder: str | Path, confined: bool = False, depth: int = _ANY_DEPTH) -> None:
-        """If ``confined``, links that lead out of the folder are not followed."""
+        """If ``confined``, it leaves out other studies below it, and links that lead out."""
         self.folder, self._confined, self._depth = absolute(folder), confined, depth
         self._known: _Folders | None = None
         """By their path below ``folder``."""
@@ -60,13 +62,22 @@ class StudyIndex:
         with self._lock:
             before = self._load() if self._known is None else self._known
             known: _Folders = {}
-            close = None if closely is None else {str(absolute(one)) for one in closely}
+            close = None
+            if closely is not None:
+                # On FAT, a folder's time does not even show a new folder in it.
+                paths = map(absolute, [self.folder, *closely])
+                close = {str(outer) for path in paths for outer in (path, *path.parents)}
             self._scan("", "", before, known, close)
             if known.keys() != before.keys():
                 self._snapshot = None
             self._known = known
             self._save()
-            return {self._path(below): folder for below, folder in known.items()}
+            own_id = known.get("", StudyFolder()).study_id
+            return {
+                self._path(below): folder
+                for below, folder in known.items()
+                if folder.study_id == own_id or not self._confined
+            }
 
     def remember(self, judged: Iterable[tuple[str, Judgement]]) -> None:
         """Keep what was worked out for these files, without touching the study's own."""
@@ -84,7 +95,7 @@ class StudyIndex:
         if folder and path.name in folder.files:
             folder.files[path.name].judgement = judgement
             self._snapshot = None
-            self._unsaved += _WORTH_A_CACHE // 10
+            self._unsaved += _READS_PER_ANALYSIS
 
     def _path(self, below: str) -> str:
         return str(self.folder).rstrip(os.sep) + below if below else str(self.folder)
@@ -124,14 +135,16 @@ class StudyIndex:
         return folder
 
     def _version(self, entry: os.DirEntry[str]) -> tuple[int, ...]:
-        with contextlib.suppress(OSError, RuntimeError):
-            if entry.is_file() and not (entry.is_symlink() and self._leads_out(entry)):
-                stat = entry.stat()
-                return stat.st_mtime_ns, stat.st_size, stat.st_ino
-        return ()
+        try:
+            if not entry.is_file() or (self._confined and self._leads_out(entry)):
+                return ()
+            stat = entry.stat()
+        except (OSError, RuntimeError):
+            return ()
+        return stat.st_mtime_ns, stat.st_size, stat.st_ino
 
     def _leads_out(self, link: os.DirEntry[str]) -> bool:
-        return self._confined and not Path(link).resolve().is_relative_to(self.folder.resolve())
+        return link.is_symlink() and not Path(link).resolve().is_relative_to(self.folder.resolve())
 
     def _load(self) -> _Folders:
         try:

@@ -1,6 +1,7 @@
 """The small JSON files that hold what people learn about a study. They hold no paths."""
 
 import contextlib
+import functools
 import unicodedata
 from collections.abc import Iterator
 from datetime import datetime
@@ -106,6 +107,7 @@ def checked_metres(value: float, what: str, least: float, most: float) -> float:
     return float(value)
 
 
+@functools.lru_cache(1 << 14)
 def moment(time: str) -> float:
     """Seconds since 1970, or 0 for what is no ISO date."""
     try:

@@ -129,7 +129,8 @@ class Progress:
         ``waived`` is the study's, which also has those of a run that was stored under another code.
         """
         self.run, self._unsaved = run, unsaved
-        self.waived = {fall for fall in {*waived, *run.waived} if run.waived.get(fall, True)}
+        decisions = dict.fromkeys(waived, True) | run.waived
+        self.waived = {fall for fall, skipped in decisions.items() if skipped}
         own = [t for t in run.of_its_visit(trials) if t.place.run_key == (run.number, run.id)]
         self.trials = decide(own, waived=self.waived)
         """Oldest first, and decided as if the visit had no other run."""

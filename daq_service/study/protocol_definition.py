@@ -7,7 +7,6 @@ from typing import Annotated, Any, Literal
 from msgspec import Meta, Struct
 from msgspec.structs import replace
 
-from daq_service.config import convert, read_toml
 from daq_service.errors import ConfigError, InputError
 from daq_service.study.plain_files import checked_label, one_spelling
 
@@ -84,6 +83,8 @@ class Timing(Struct, frozen=True):
 
 
 def load_protocol(path: Path) -> Protocol:
+    from daq_service.config import convert, read_toml
+
     return checked(convert({"name": path.stem} | read_toml(path), Protocol, str(path)), str(path))
 
 

@@ -1,6 +1,7 @@
 """How trials hang together: which is the redo of which, and which run and step each belongs to."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from msgspec.structs import replace
 
@@ -16,23 +17,32 @@ def linked(visit: Sequence[StudyTrial]) -> list[StudyTrial]:
     return _without_strays(_with_run_numbers(_with_chains(visit)))
 
 
+class _Rank(NamedTuple):
+    order: int
+    latest_start: float
+    """Of itself and those that it is a redo of, so that it is newer whatever the clock said."""
+    chain_length: int
+    file: str
+
+
 def _with_chains(visit: Sequence[StudyTrial]) -> list[StudyTrial]:
-    """An older redo names only the file before it. It is newer, whatever the PC's clock said."""
-    named = _by_name(visit) if any(trial.redo_of for trial in visit) else {}
+    """An older redo has no order, and names only the file before it."""
+    named = _by_name(visit) if any(t.redo_of and not t.order for t in visit) else {}
     ranked = []
     for trial in visit:
-        chain = [trial]
-        while earlier := named.get((chain[-1].condition, file_name(chain[-1].redo_of))):
-            if any(earlier is known for known in chain):
+        chain, latest_start = [trial], moment(trial.started)
+        while chain[-1].redo_of:
+            earlier = named.get((trial.condition, file_name(chain[-1].redo_of)))
+            if earlier is None or any(earlier is known for known in chain):
                 break
             chain.append(earlier)
+            latest_start = max(latest_start, moment(earlier.started))
         if trial.redo_of and not trial.first_of_chain:
             first = chain[-1]
             first_id = first.first_of_chain or file_name(first.redo_of) or first.id
             place = next((one.place for one in chain if one.place.is_step), trial.place)
             trial = replace(trial, first_of_chain=first_id, place=place)
-        latest = max(moment(one.started) for one in chain)
-        ranked.append(((trial.order, latest, len(chain), trial.file), trial))
+        ranked.append((_Rank(trial.order, latest_start, len(chain), trial.file), trial))
     return [trial for _, trial in sorted(ranked, key=lambda pair: pair[0])]
 
 
@@ -69,10 +79,14 @@ def _is_taken(place: Place, trials: Sequence[StudyTrial]) -> bool:
 
 def _without_strays(trials: list[StudyTrial]) -> list[StudyTrial]:
     """A trial whose condition was amended fills a step of that condition only if one is free."""
-    strays = {_chain(t) for t in trials if t.recorded_condition and not _fits(t, trials)}
+    strays = {
+        (t.condition, t.chain) for t in trials if t.recorded_condition and not _fits(t, trials)
+    }
+    if not strays:
+        return trials
     return [
         replace(trial, place=replace(trial.place, repeat=None))
-        if _chain(trial) in strays
+        if (trial.condition, trial.chain) in strays
         else trial
         for trial in trials
     ]
@@ -85,16 +99,14 @@ def _fits(moved: StudyTrial, trials: Sequence[StudyTrial]) -> bool:
         if (place.repeat or 1) > repeats or moved.planned_s != duration_s:
             return False
     for other in trials:
-        its_own = not other.recorded_condition and _chain(other) != _chain(moved)
+        its_own = not other.recorded_condition and (other.condition, other.chain) != (
+            moved.condition,
+            moved.chain,
+        )
         if its_own and _slot(other) == _slot(moved) and other.held_s is not None:
             return False
     return True
 
 
-def _chain(trial: StudyTrial) -> tuple[str, str]:
-    return trial.condition, trial.first_of_chain or trial.id
-
-
 def _slot(trial: StudyTrial) -> object:
-    place = trial.place
-    return place.name, place.run_key, trial.condition, place.repeat, place.attempt
+    return trial.step, trial.place.run_key, trial.place.attempt

@@ -5,10 +5,11 @@ from collections.abc import Iterable
 from pathlib import Path
 
 import msgspec
-from msgspec import Struct
+from msgspec import Struct, structs
 
 from daq_service import __version__
 from daq_service.findings import Verdict
+from daq_service.storage.result_file import result_path
 from daq_service.study.trial import Judgement, Stamp, StudyTrial
 
 VERSION = f"{__version__}+1"
@@ -57,24 +58,37 @@ def main_metrics(metrics: dict[str, float | None]) -> dict[str, float | None]:
 
 def judgement_for(trial: StudyTrial, stored: Iterable[Judgement]) -> Judgement | None:
     """A number from before a correction is wrong. One from an earlier release is only older."""
-    older = None
+    older, inputs = None, trial.inputs
     for judgement in stored:
         stamp = judgement.stamp
         if stamp is None:
             changes = (amendment.changes for amendment in trial.amendments)
             if not any(c.subject or c.height_m or c.lost_balance_s is not None for c in changes):
                 older = judgement
-        elif stamp.inputs == trial.inputs:
-            if stamp.version == VERSION:
-                return judgement
+        elif stamp.inputs == inputs and stamp.version == VERSION:
+            return judgement
+        # The stature changes no number. It only tells whether the sensor's height is likely.
+        elif structs.replace(stamp.inputs, stature_m=inputs.stature_m) == inputs:
             older = judgement
     return older
 
 
+def lacks_result(trial: StudyTrial) -> bool:
+    """Whether it has none that may be shown, although it could have."""
+    return trial.judgement is None and not trial.unreadable
+
+
 def is_stale(trial: StudyTrial) -> bool:
-    """Whether it should be analysed again."""
+    """Whether it lacks a result, or has one that is only older."""
     stamp = trial.judgement.stamp if trial.judgement else None
-    return not trial.unreadable and (stamp is None or stamp.version != VERSION)
+    if stamp is None:
+        return not trial.unreadable
+    return stamp.version != VERSION or stamp.inputs.stature_m != trial.stature_m
+
+
+def is_outdated_beside(trial: StudyTrial) -> bool:
+    """Whether an amendment has made the result beside its recording wrong."""
+    return lacks_result(trial) and bool(trial.amendments) and result_path(Path(trial.file)).exists()
 
 
 def checksum(path: Path) -> int:

@@ -38,10 +38,10 @@ class Rivals:
         self._judge, self._include = judge, include
         given = [trial_at(path, snapshot) for path in paths]
         subjects = dict.fromkeys(trial.subject for trial in given if trial.recording)
-        files = {trial.file for trial in given}
+        asked = {trial.file for trial in given}
         around = [trial for code in subjects for trial in snapshot.of_subject(code)]
         # A backup that is analysed without its original stands for the trial.
-        around.sort(key=lambda trial: not (trial.fullest and trial.file in files))
+        around.sort(key=lambda trial: not (trial.fullest and trial.file in asked))
         trials = {trial.file: trial for trial in around}
         loose = _with_shared_logs([trial for trial in given if trial.file not in trials])
         trials |= {trial.file: trial for trial in loose}
@@ -65,8 +65,9 @@ class Rivals:
         file = str(absolute(trial.file))
         if self._decision(file).decision.fault is not Fault.COPY:
             self._learn(replace(trial, file=file))
-            for rival in self._to_judge(file) if self._judge else ():
-                self._learn(self._judged(rival))
+            if self._judge:
+                for rival in self._to_judge(file):
+                    self._learn(_judged(rival, self._judge))
         known = self._decision(file)
         return replace(trial, decision=known.decision, place=known.place)
 
@@ -87,25 +88,26 @@ class Rivals:
                 self._decided.pop(file, None)
 
     def _to_judge(self, file: str) -> list[StudyTrial]:
+        """The trials that bear on a file, and have no verdict yet."""
         own, group = self._decision(file), self._groups[file]
-        others = [self._decided[name] for name in group if not group[name].judgement]
-        runs = {
-            t.place.run_key for t in map(self._decided.__getitem__, group) if _same_protocol(own, t)
-        }
-        return [
-            group[other.file]
-            for other in others
-            if _may_count(other)
-            and (_same_step(own, other) or (len(runs) > 1 and _same_protocol(own, other)))
-        ]
+        rivals = [self._decided[name] for name in group]
+        if own.place.is_step:
+            rivals = [other for other in rivals if other.place.name == own.place.name]
+            # Of several runs, the whole one has the score, so all of their steps matter.
+            if len({other.place.run_key for other in rivals}) == 1:
+                rivals = [other for other in rivals if other.step == own.step]
+        else:
+            rivals = [other for other in rivals if other.chain == own.chain]
+        wanted = (t for t in rivals if t.can_stand and t.decision.fault is not Fault.COPY)
+        return [group[other.file] for other in wanted if group[other.file].judgement is None]
 
-    def _judged(self, rival: StudyTrial) -> StudyTrial:
-        """Whatever is wrong with one file, its rivals still get their results."""
-        assert self._judge
-        try:
-            return replace(rival, judgement=self._judge(rival))
-        except Exception as error:
-            return not_judged(rival, str(error) if isinstance(error, DaqError) else repr(error))
+
+def _judged(rival: StudyTrial, judge: Judge) -> StudyTrial:
+    """Whatever is wrong with one file, its rivals still get their results."""
+    try:
+        return replace(rival, judgement=judge(rival))
+    except Exception as error:
+        return not_judged(rival, str(error) if isinstance(error, DaqError) else repr(error))
 
 
 def not_judged(trial: StudyTrial, error: str) -> StudyTrial:
@@ -121,19 +123,3 @@ def _with_shared_logs(loose: list[StudyTrial]) -> list[StudyTrial]:
         logs[trial.id].append(trial.amendments)
     shared = {trial_id: merged(own) for trial_id, own in logs.items()}
     return [t if t.recording else replace(t, amendments=shared[t.id]) for t in loose]
-
-
-def _may_count(trial: StudyTrial) -> bool:
-    return trial.decision.fault in (Fault.NONE, Fault.REDONE, Fault.LOST_BALANCE)
-
-
-def _same_protocol(one: StudyTrial, other: StudyTrial) -> bool:
-    return one.place.is_step and other.place.is_step and one.place.name == other.place.name
-
-
-def _same_step(one: StudyTrial, other: StudyTrial) -> bool:
-    if one.condition != other.condition:
-        return False
-    if _same_protocol(one, other):
-        return one.place.repeat == other.place.repeat
-    return (one.first_of_chain or one.id) == (other.first_of_chain or other.id)

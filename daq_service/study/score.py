@@ -1,5 +1,6 @@
 """The score of a run: each condition's mean time over its attempts, and the sum of those."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from statistics import fmean
@@ -99,7 +100,7 @@ def _time_s(trial: StudyTrial) -> float:
     """Who stands to the end gets the planned time, whatever the devices' clocks made of it."""
     if trial.planned_s and not trial.fell:
         return trial.planned_s
-    return trial.held_s or 0.0
+    return min(trial.held_s or 0.0, trial.planned_s or math.inf)
 
 
 def _sentence(words: str, conditions: set[str]) -> str:

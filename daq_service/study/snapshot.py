@@ -10,7 +10,7 @@ from pathlib import Path
 from msgspec import Struct, field
 from msgspec.structs import replace
 
-from daq_service.errors import DaqError, RefusedError
+from daq_service.errors import InputError, RefusedError
 from daq_service.findings import Code, Finding
 from daq_service.storage.file_names import original_name, recording_name, safe_name
 from daq_service.storage.result_file import SUFFIX as RESULT_SUFFIX
@@ -21,8 +21,9 @@ from daq_service.study.counting import decide
 from daq_service.study.files import StudyFile, unreadable_trial
 from daq_service.study.protocol import Run
 from daq_service.study.results import checksum, judgement_for
-from daq_service.study.subjects import Subject, natural_order, subject_near
-from daq_service.study.trial import Fault, Judgement, StudyTrial, TrialOutcome
+from daq_service.study.subjects import SUFFIX as SUBJECT_SUFFIX
+from daq_service.study.subjects import Subject, natural_order
+from daq_service.study.trial import Judgement, StudyTrial
 
 
 class StudyFolder(Struct, omit_defaults=True):
@@ -35,7 +36,7 @@ class StudyFolder(Struct, omit_defaults=True):
     """The folder's time of change, or 0 if that may not show the next change."""
 
 
-class _Copy(Struct):
+class _Copy(Struct, gc=False):
     """One file of a trial."""
 
     path: str
@@ -55,10 +56,11 @@ class Snapshot:
         self._logs: dict[str, list[list[Amendment]]] = defaultdict(list)
         self._ids: dict[str, str] = {}
         self._stored_runs: list[tuple[int, Run]] = []
-        self._known_subjects: dict[str, Subject] = {}
+        self._known_subjects: dict[tuple[str, str], Subject] = {}
         self._made: dict[str, list[StudyTrial]] = {}
-        self._statures_m: dict[tuple[str, str], float | None] = {}
-        self._damaged_runs: list[Path] = []
+        self._decided: dict[object, list[StudyTrial]] = {}
+        self._damaged: dict[Path, str] = {}
+        """The files that cannot be read, other than recordings, each with the reason."""
         for path, folder in folders.items():
             self._take_in(path, folder)
         self._by_subject: dict[str, list[str]] = defaultdict(list)
@@ -84,15 +86,19 @@ class Snapshot:
         self, include: Collection[str] = (), codes: Collection[str] | None = None
     ) -> list[StudyTrial]:
         """Those of all subjects, or of these, each with its decision."""
-        own = self.recordings
-        if codes is not None:
-            own = [trial for code in codes for trial in self.of_subject(code)]
-        return listed(decide(own, include, self.waived))
+        found = []
+        for code in self._by_subject if codes is None else codes:
+            key = code, frozenset(include)
+            if key not in self._decided:
+                self._decided[key] = listed(decide(self.of_subject(code), include, self.waived))
+            found += self._decided[key]
+        return found
 
     @cached_property
     def subjects(self) -> list[Subject]:
         """Those for whom something was set, and those who are known only from their trials."""
-        found = {code: Subject(code) for code in self._by_subject if code} | self._known_subjects
+        found = {code: Subject(code) for code in self._by_subject if code}
+        found |= {subject.code: subject for subject in self._known_subjects.values()}
         return sorted(found.values(), key=lambda subject: natural_order(subject.code))
 
     @cached_property
@@ -117,13 +123,20 @@ class Snapshot:
             decisions |= run.waived
         return {fall for fall, skipped in decisions.items() if skipped}
 
+    def refuse_damaged_subjects(self) -> None:
+        for path, problem in self._damaged.items():
+            if path.name.endswith(SUBJECT_SUFFIX):
+                raise InputError(f"{path}: {problem}")
+
     def refuse_damaged_run(self, asked: Run) -> None:
         """A run whose file cannot be read must not pass for one that was never begun."""
         for run in self.runs:
             if run.started_over and (run.subject, run.visit) == (asked.subject, asked.visit):
                 return
-        for path in self._damaged_runs:
-            own = path.parent.name == safe_name(asked.subject)
+        for path in self._damaged:
+            own = path.parent.name == safe_name(asked.subject) and path.name.endswith(
+                run_files.SUFFIX
+            )
             if own and path.name.startswith(run_files.stem(asked)):
                 raise RefusedError(
                     f"{path}: the saved progress cannot be read. Start the protocol over, or "
@@ -146,11 +159,11 @@ class Snapshot:
                 self._stored_runs.append((content.version[0], content.run))
             elif content.subject:
                 # A backup of the subject's folder has their file too, as it was then.
-                code = content.subject.code
-                if code not in self._known_subjects or Path(path).name == safe_name(code):
-                    self._known_subjects[code] = content.subject
-            elif content.problem and name.endswith(run_files.SUFFIX):
-                self._damaged_runs.append(Path(path, name))
+                key = folder.study_id, content.subject.code
+                if key not in self._known_subjects or Path(path).name == safe_name(key[1]):
+                    self._known_subjects[key] = content.subject
+            elif content.problem:
+                self._damaged[Path(path, name)] = content.problem
 
     def _take_log(self, name: str, content: StudyFile, folder: StudyFolder) -> None:
         stem, named = name.removesuffix(amendment_log.SUFFIX), ""
@@ -169,7 +182,7 @@ class Snapshot:
         if trial_id not in self._made:
             copies = _fullest_first(self._copies[trial_id])
             log = merged(self._logs[trial_id]) if trial_id in self._logs else ()
-            damage = _damaged_log(copies)
+            damage = _damaged_log(copies) if self._damaged else None
             made = []
             for copy in copies:
                 trial = amended(copy.recorded, log)
@@ -178,21 +191,15 @@ class Snapshot:
                     file=copy.path,
                     fullest=copy.fullness == copies[0].fullness,
                     study_id=copy.folder.study_id,
-                    stature_m=self._stature_m(copy, trial.subject) or trial.stature_m,
+                    stature_m=self._stature_m(copy.folder.study_id, trial),
                 )
                 made.append(replace(trial, judgement=judgement_for(trial, _stored(copy))))
             self._made[trial_id] = made
         return self._made[trial_id]
 
-    def _stature_m(self, copy: _Copy, code: str) -> float | None:
-        key = copy.path.removesuffix(copy.name), code
-        if key not in self._statures_m:
-            self._statures_m[key] = None
-            # The analysis refuses a trial whose subject's file is damaged, and says so.
-            with contextlib.suppress(DaqError):
-                subject = subject_near(Path(copy.path), code)
-                self._statures_m[key] = subject.stature_m if subject else None
-        return self._statures_m[key]
+    def _stature_m(self, study_id: str, trial: StudyTrial) -> float | None:
+        subject = self._known_subjects.get((study_id, trial.subject))
+        return subject.stature_m if subject and subject.stature_m else trial.stature_m
 
 
 def listed(decided: Collection[StudyTrial]) -> list[StudyTrial]:
@@ -200,7 +207,7 @@ def listed(decided: Collection[StudyTrial]) -> list[StudyTrial]:
     shown, seen = [], set()
     for trial in decided:
         pair = trial.id, original_name(trial.file)
-        hidden = trial.decision.fault is Fault.COPY and pair in seen
+        hidden = pair in seen
         seen.add(pair)
         if not hidden and (trial.subject or trial.outcome or trial.unreadable):
             shown.append(trial)
@@ -235,15 +242,13 @@ def _stored(copy: _Copy) -> list[Judgement]:
 def _fullest_first(copies: list[_Copy]) -> list[_Copy]:
     if len(copies) == 1:
         return copies
-    from daq_service.storage.recording.recovery import count_samples
+    if len(set(map(_checksum, copies))) > 1:
+        from daq_service.storage.recording.recovery import fullness
 
-    differ = len(set(map(_checksum, copies))) > 1
-    for copy in copies if differ else ():
-        if copy.content.samples is None:
-            copy.content.samples = count_samples(Path(copy.path))
-        trial = copy.recorded
-        ended = trial.outcome is not TrialOutcome.CUT_OFF
-        copy.fullness = copy.content.samples, ended, not trial.doubts, trial.finished
+        for copy in copies:
+            copy.fullness = copy.content.fullness = copy.content.fullness or fullness(
+                Path(copy.path)
+            )
     by_path = sorted(copies, key=lambda copy: copy.path)
     return sorted(by_path, key=lambda copy: (copy.fullness, _likeness(copy)), reverse=True)
 

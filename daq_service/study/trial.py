@@ -1,4 +1,7 @@
-"""One trial as a study knows it. The status, the list, the table and the report all have this."""
+"""One trial as a study knows it. The status, the list, the table and the report all have this.
+
+These records form no cycles, so the garbage collector need not walk those of a large study.
+"""
 
 import contextlib
 import os
@@ -54,7 +57,7 @@ INCLUDABLE = (Fault.REDONE, Fault.INCOMPLETE, Fault.LOST_BALANCE, Fault.BAD, Fau
 """The faults that a user may overrule."""
 
 
-class Decision(Struct, frozen=True, omit_defaults=True):
+class Decision(Struct, frozen=True, gc=False, omit_defaults=True):
     counts: bool = True
     """Whether its sway counts."""
     why: str = ""
@@ -67,7 +70,7 @@ class Decision(Struct, frozen=True, omit_defaults=True):
     """Its time counts, and no further attempt at its step is due."""
 
 
-class Place(Struct, frozen=True, omit_defaults=True):
+class Place(Struct, frozen=True, gc=False, omit_defaults=True):
     """A trial's place in a protocol, as ``Trial.protocol``. Older recordings have less of it."""
 
     name: str = ""
@@ -104,18 +107,20 @@ class Place(Struct, frozen=True, omit_defaults=True):
         return self.run_number, self.run
 
 
-class Inputs(Struct, frozen=True):
+class Inputs(Struct, frozen=True, gc=False):
     """All that a result depends on, besides the samples and the software."""
 
     trial_id: str
     subject: str
     height_m: float | None
     stature_m: float | None
+    outcome: TrialOutcome
+    duration_s: float | None
     lost_balance_s: float | None
     doubts: tuple[str, ...]
 
 
-class Stamp(Struct, frozen=True):
+class Stamp(Struct, frozen=True, gc=False):
     """What made a result."""
 
     version: str
@@ -124,7 +129,7 @@ class Stamp(Struct, frozen=True):
     inputs: Inputs
 
 
-class Judgement(Struct, frozen=True, omit_defaults=True):
+class Judgement(Struct, frozen=True, gc=False, omit_defaults=True):
     """What the analysis made of a trial's data, in brief."""
 
     verdict: Verdict
@@ -135,7 +140,7 @@ class Judgement(Struct, frozen=True, omit_defaults=True):
     """None in a result of an earlier release."""
 
 
-class StudyTrial(Struct, frozen=True, kw_only=True, omit_defaults=True):
+class StudyTrial(Struct, frozen=True, gc=False, kw_only=True, omit_defaults=True):
     """As amended. Another program's file, or a row of a table, has only a part of this."""
 
     id: str
@@ -187,7 +192,7 @@ class StudyTrial(Struct, frozen=True, kw_only=True, omit_defaults=True):
 
     @property
     def complete(self) -> bool:
-        if self.fell:
+        if self.outcome is TrialOutcome.LOST_BALANCE:
             return False
         if self.planned_s and self.duration_s is not None:
             return lasts_as_planned(self.duration_s, self.planned_s)
@@ -201,6 +206,23 @@ class StudyTrial(Struct, frozen=True, kw_only=True, omit_defaults=True):
         if self.lost_balance_s is not None:
             return self.lost_balance_s
         return self.duration_s if self.fell or self.complete else None
+
+    @property
+    def can_stand(self) -> bool:
+        """Whether it would count, for its sway or its time, if no other trial had its place."""
+        if self.excluded or self.unreadable or self.verdict == "bad":
+            return False
+        return self.complete or self.fell
+
+    @property
+    def chain(self) -> str:
+        """A trial and its redos share it."""
+        return self.first_of_chain or self.id
+
+    @property
+    def step(self) -> tuple[str, str, int | None]:
+        """Which step of which protocol it is, in any run and at any attempt."""
+        return self.place.name, self.condition, self.place.repeat
 
     @property
     def verdict(self) -> str:
@@ -233,9 +255,16 @@ class StudyTrial(Struct, frozen=True, kw_only=True, omit_defaults=True):
 
     @property
     def inputs(self) -> Inputs:
-        doubts = tuple(doubt.code.value for doubt in self.doubts)
-        heights_m = self.height_m, self.stature_m
-        return Inputs(self.id, self.subject, *heights_m, self.lost_balance_s, doubts)
+        return Inputs(
+            trial_id=self.id,
+            subject=self.subject,
+            height_m=self.height_m,
+            stature_m=self.stature_m,
+            outcome=self.outcome,
+            duration_s=self.duration_s,
+            lost_balance_s=self.lost_balance_s,
+            doubts=tuple([doubt.code.value for doubt in self.doubts]),
+        )
 
     def name_below(self, folder: str) -> str:
         """Its file's path from this folder on, with forward slashes, and as valid Unicode."""

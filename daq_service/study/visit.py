@@ -16,7 +16,7 @@ class Held(Struct, frozen=True):
     falls: int
 
 
-class Task(Struct, frozen=True):
+class VisitTask(Struct, frozen=True):
     """A condition. Trials of another length, or with feedback, are another task."""
 
     condition: str
@@ -34,7 +34,7 @@ class Task(Struct, frozen=True):
 
 
 class VisitSummary(Struct, frozen=True):
-    tasks: list[Task]
+    tasks: list[VisitTask]
     scores: list[Score]
     """One for each protocol that has a score."""
 
@@ -60,13 +60,13 @@ def held_of(trials: Iterable[StudyTrial]) -> Held | None:
     return Held(mean_s, len(timed), sum(trial.fell for trial in timed))
 
 
-def _task(trials: Sequence[StudyTrial], alone: bool) -> Task:
+def _task(trials: Sequence[StudyTrial], alone: bool) -> VisitTask:
     first, details = trials[0], []
     if not alone:
         details.append(f"{first.planned_s:g} s" if first.planned_s else "untimed")
         details += ["feedback"] if first.had_feedback else []
     counted = [trial for trial in trials if trial.decision.counts or trial.decision.time_counts]
-    return Task(
+    return VisitTask(
         condition=first.condition,
         planned_s=first.planned_s,
         feedback=first.had_feedback,

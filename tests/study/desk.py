@@ -119,7 +119,7 @@ class Desk(Views):
 
         clock = SimpleNamespace(until=lambda condition, patience_s: at_once(condition))
         folder = SimpleNamespace(
-            directory=self.folder, fetch=at_once, require=list, clock=clock, trouble=""
+            directory=self.folder, fetch=at_once, require=list, clock=clock, trouble="", study_id=""
         )
         rig = SimpleNamespace(config=CONFIG, engine=SimpleNamespace(post=post))
         self._study = study = KnownStudy(folder)
@@ -163,7 +163,7 @@ class Desk(Views):
                 _store_result(trial.file)
         return super().totals()
 
-    def _save(self, run):
+    def _save(self, run, study_id):
         (path := run_path(self.folder, run)).parent.mkdir(exist_ok=True)
         (draft := path.with_name("draft")).write_bytes(msgspec.json.encode(run))
         draft.replace(path)

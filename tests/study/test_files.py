@@ -108,6 +108,7 @@ def test_another_programs_file_is_known_by_its_content(tmp_path):
     )
     refused = run("trial", "amend", tmp_path / "a.csv", "--lost-balance", 11, status=1)
     assert "lasts 10.0 s" in refused.stderr
+    assert run("trial", "amend", tmp_path / "a.csv", "--subject", "S09").stderr == ""
     amend(tmp_path / "b.csv", exclude="talked")
     assert [row["counts"] for row in run("analyze", tmp_path, "--json").json] == [False, False]
 
@@ -204,3 +205,9 @@ def test_the_same_code_in_two_studies_is_two_people(tmp_path):
         enter(tmp_path / name)
     (group,) = run("compare", tmp_path, "--metric", SPEED, "--json").json["groups"]
     assert group["subjects"] == 2
+
+
+def test_a_subject_whose_file_is_damaged_is_not_passed_over(lab):
+    lab.set("S01", "--group", "controls")
+    next(lab.folder.rglob("*.subject.json")).write_text("{")
+    assert "is damaged" in run("subject", "list", lab.folder, status=1).stderr

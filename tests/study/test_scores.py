@@ -1,14 +1,21 @@
 """Ordinary mistakes in a shortened mCTSIB, out of 8 s. Every part gives the same, right score."""
 
+import os
+import shutil
 from datetime import timedelta
+from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 from daq_service.errors import RefusedError
 from daq_service.storage.recording import read_summary
 from daq_service.storage.recording.summary import _index_offset
+from daq_service.study import index
 from daq_service.study.amendments import amend, amendments_path, undo
+from daq_service.study.index import StudyIndex
 from daq_service.study.subjects import set_subject
+from daq_service.study.visit import summarize
 from tests.study.desk import SUBJECT, VISIT, Desk
 from tests.study.made_study import MCTSIB, run
 
@@ -193,3 +200,51 @@ def test_a_damaged_run_is_not_taken_for_one_that_was_never_begun(desk):
     assert refusal.value.remedy == "restart"
     desk.begin(restart=True), desk.take()
     assert desk.begin()["next"] == 1
+
+
+def test_no_flipped_bit_in_a_fall_gives_another_total(tmp_path):
+    """The file keeps its time, as it does when a disk decays."""
+    desk = Desk(tmp_path / "recordings")
+    desk.begin(1)
+    file = desk.file(desk.take(fell_s=1.0))
+    desk.take()
+    whole, stat, totals = file.read_bytes(), file.stat(), set()
+    for at in range(0, len(whole), 61):
+        file.write_bytes(whole[:at] + bytes([whole[at] ^ 4]) + whole[at + 1 :])
+        os.utime(file, ns=(stat.st_atime_ns, stat.st_mtime_ns))
+        trials = StudyIndex(desk.folder).snapshot().trials()
+        totals |= {score.total_s for score in summarize(trials).scores} or {None}
+    assert totals == {1.5, None}
+
+
+def test_a_protocol_goes_on_where_no_folders_time_ever_changes(tmp_path, monkeypatch):
+    """As on FAT."""
+    stat = os.stat
+
+    def frozen(path, **more):
+        found = stat(path, **more)
+        return (
+            SimpleNamespace(st_mtime_ns=1)
+            if isinstance(path, str) and Path(path).is_dir()
+            else found
+        )
+
+    monkeypatch.setattr(index, "os", SimpleNamespace(stat=frozen, sep=os.sep, path=os.path))
+    desk = Desk(tmp_path / "recordings")
+    desk.begin()
+    for _ in MCTSIB:
+        desk.take()
+    assert states(desk) == "dddd"
+
+
+def test_another_study_inside_the_folder_fills_no_step(desk, tmp_path):
+    desk.take(), desk.take()
+    own = Desk(tmp_path / "own")
+    shutil.copytree(desk.folder, own.folder / "pilot")
+    assert (own.begin()["resumed"], states(own)) == (False, "pppp")
+
+
+def test_a_time_held_is_never_above_the_planned_one(desk):
+    amend(desk.file(desk.take()), lost_balance_s=2.04)
+    finish(desk)
+    assert_total(desk, 8)

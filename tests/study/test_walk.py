@@ -1,6 +1,7 @@
 """Random visits. After every step, all parts of the product agree with each other and the rules."""
 
 import contextlib
+import itertools
 import shutil
 import tempfile
 from datetime import timedelta
@@ -17,6 +18,7 @@ from hypothesis.stateful import (
     run_state_machine_as_test,
 )
 
+from daq_service.errors import RefusedError
 from daq_service.study.amendments import amend, undo
 from daq_service.study.trial import Fault
 from tests.daemon_process import DaemonProcess, wait_for, write_config
@@ -81,9 +83,13 @@ class Visit(RuleBasedStateMachine):
     def redo_as_a_single_trial(self, index, fate):
         old = self.pick(index)
         single = {"subject": SUBJECT, "condition": MCTSIB[old.step]}
-        new = self.desk.take(**fate, **single, redo_of=self.desk.file(old.id).name)
-        run = next(run for run in self.runs if old in run.trials)
-        self.note(run, old.step, old.attempt, new, fate)
+        single["redo_of"] = self.desk.file(old.id).name
+        run, *later = itertools.dropwhile(lambda run: old not in run.trials, self.runs)
+        if any(one.stands_at(old.step) for one in later):
+            with pytest.raises(RefusedError, match="started over"):
+                self.desk.take(**fate, **single)
+        else:
+            self.note(run, old.step, old.attempt, self.desk.take(**fate, **single), fate)
 
     @precondition(lambda self: self.run.next())
     @rule()

@@ -85,9 +85,9 @@ def _as_said(say: Say, problem: str, decided: Decision, include: Collection[str]
         decided = replace(decided, last_attempt=say.last_attempt)
     if say.counts:
         return replace(decided, counts=True, why="", fault=Fault.NONE)
-    # Its rival may not be among these results.
-    redone = Fault.REDONE in include and bool(say.why_not)
-    if decided.counts and (decided.fault or redone):
+    # The trial that replaced it may not be among these results, so no fault is seen here.
+    overruled = bool(decided.fault) or (Fault.REDONE in include and bool(say.why_not))
+    if decided.counts and overruled:
         return replace(decided, fault=decided.fault or Fault.REDONE)
     why = say.why_not or decided.why
     # A person who strikes a row from a table means its time too.

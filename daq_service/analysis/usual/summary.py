@@ -31,14 +31,14 @@ from daq_service.errors import InputError
 from daq_service.storage.formats import ReadOptions
 from daq_service.study.index import snapshot_around
 from daq_service.study.score import Score
-from daq_service.study.visit import Held, Task, VisitSummary, summarize
+from daq_service.study.visit import Held, VisitSummary, VisitTask, summarize
 
 _MOST_METRICS = 3
 
 
 @dataclass(frozen=True)
 class ConditionSummary:
-    task: Task
+    task: VisitTask
     results: Sequence[Result]
     """Those whose sway counts."""
     held_before: Held | None
@@ -143,7 +143,7 @@ class Summarizer:
 
     def _condition(
         self,
-        task: Task,
+        task: VisitTask,
         source: str,
         metrics: Sequence[str],
         now: Selection,
@@ -206,5 +206,5 @@ def _summary(chosen: Selection) -> VisitSummary:
     return summarize(trials.values())
 
 
-def _results_of(task: Task, source: str, chosen: Selection) -> list[Result]:
+def _results_of(task: VisitTask, source: str, chosen: Selection) -> list[Result]:
     return [r for r in chosen.results if r.trial.id in task.trial_ids and r.source == source]

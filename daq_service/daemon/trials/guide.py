@@ -24,7 +24,7 @@ from daq_service.storage.recording import Trial
 from daq_service.study.counting import decide
 from daq_service.study.protocol import Progress, Run, new_run
 from daq_service.study.protocol_definition import Protocol, Timing, checked, find_protocol
-from daq_service.study.results import is_stale
+from daq_service.study.results import lacks_result
 from daq_service.study.resuming import after_all_others, followed, resumed
 from daq_service.study.snapshot import Snapshot
 from daq_service.study.visit import summarize
@@ -49,7 +49,7 @@ class Guide:
         """The ids of the run's trials when it was last followed."""
         self._told: object = None
         """What the last event said of the steps and the score."""
-        self._revision = 0
+        self._revision, self._study_id = 0, folder.study_id
         self._started_one = False
         self._recording: int | None = None
         """The step whose trial is running."""
@@ -193,6 +193,10 @@ class Guide:
         """Follow amendments, which other processes make. ``idle``: no command is under way."""
         if not (idle and self._run) or self._trials.phase:
             return
+        if self._study_id != self._folder.study_id:
+            self._announce("put aside, because another study lies in the folder now")
+            self._run = None
+            return
         if self._following is None:
             if now >= self._follow_due and not self._folder.trouble:
                 self._following = errand(partial(self._study.read, self._folders(self._run)))
@@ -247,11 +251,11 @@ class Guide:
         self._had = {trial.id for trial in trials}
         for trial in trials:
             # A score waits for its verdicts, and an amendment may have outdated one.
-            if trial.judgement is None and is_stale(trial) and trial.id not in self._study.unsaved:
+            if lacks_result(trial) and trial.id not in self._study.unsaved:
                 self._results.make_up(trial)
 
     def _take_up(self, run: Run, goes_on: bool) -> Task[Fields]:
-        self._started_one, self._rest_ends = True, 0.0
+        self._started_one, self._rest_ends, self._study_id = True, 0.0, self._folder.study_id
         self._had = {trial.id for trial in self._progress(run).trials}
         # Nobody has been asked to lay foam on the plate yet.
         self._trials.surface.settle("")
@@ -285,7 +289,7 @@ class Guide:
         stored = self._study.snapshot.runs if self._study.snapshot else []
         self._revision = 1 + max([self._revision, *(one.revision for one in stored)])
         self._run = replace(run, revision=self._revision)
-        self.saver.save(self._run)
+        self.saver.save(self._run, self._study_id)
 
     def _announce(self, what: str, trial_id: str | None = None) -> Fields:
         report = self.report()

@@ -18,7 +18,7 @@ class KnownStudy:
     """Only ``read`` touches the disk, so protocols and redos go on while the drive is away."""
 
     def __init__(self, folder: Folder) -> None:
-        self._folder, self._index = folder, StudyIndex(folder.directory)
+        self._folder, self._index = folder, StudyIndex(folder.directory, confined=True)
         self.snapshot: Snapshot | None = None
         """None until the folder has been read. All that it holds has been put together."""
         self.unsaved: set[str] = set()
@@ -34,8 +34,9 @@ class KnownStudy:
         with self._reading:
             with self._changing:
                 saved, judged = self._own.keys() - self.unsaved, dict(self._judged)
+                own = {Path(trial.file).parent for trial in filter(None, self._own.values())}
             self._folder.require()
-            snapshot = self._index.snapshot(closely)
+            snapshot = self._index.snapshot(None if closely is None else {*closely, *own})
             _ = snapshot.recordings, snapshot.subjects, snapshot.runs, snapshot.waived
             self._folder.require()
             with self._changing:
@@ -53,10 +54,11 @@ class KnownStudy:
             read = self.snapshot.recordings if self.snapshot else []
             own, judged = dict(self._own), dict(self._judged)
         found = [trial for trial in read if trial.id not in own]
-        found += filter(None, own.values())
-        for index, trial in enumerate(found if judged else ()):
+        for index, trial in enumerate(found):
             if trial.id in judged and trial.judgement is None:
                 found[index] = replace(trial, judgement=judgement_for(trial, [judged[trial.id]]))
+        for trial in filter(None, own.values()):
+            found.append(replace(trial, judgement=judged.get(trial.id)))
         return found
 
     def next_order(self) -> int:

@@ -32,6 +32,13 @@ def find_redone(redo: Trial, name: str, trials: Sequence[StudyTrial]) -> StudyTr
             f"{name} belongs to the visit {earlier.visit}, and so does its redo. Leave the visit "
             "out, or start a new trial."
         )
+    for other in visit:
+        is_later = other.place.run_key > earlier.place.run_key
+        if is_later and other.step == earlier.step and other.can_stand:
+            raise RefusedError(
+                f"{name} was taken again after the protocol was started over. Redo "
+                f"{file_name(other.file)} instead, or start a new trial."
+            )
     if is_scored(earlier.place) and redo.duration_s not in (None, earlier.planned_s):
         raise RefusedError(
             f"{name} is a step of {earlier.place.name} that lasts {earlier.planned_s:g} s, and a "
@@ -46,12 +53,12 @@ def as_redo(trial: Trial, earlier: StudyTrial) -> Trial:
         place = msgspec.structs.asdict(earlier.place)
         trial = replace(trial, protocol=place, duration_s=trial.duration_s or earlier.planned_s)
     # The subject's own height is looked up again, since it may have been corrected meanwhile.
-    if trial.height_m is None and earlier.height_from is not HeightFrom.SUBJECT:
+    if trial.height_m is None and earlier.height_from is HeightFrom.TYPED:
         trial = replace(trial, height_m=earlier.height_m)
     return replace(
         trial,
         visit=earlier.visit,
         feedback=trial.feedback or earlier.feedback,
         redo_of=file_name(earlier.file),
-        first_of_chain=earlier.first_of_chain or earlier.id,
+        first_of_chain=earlier.chain,
     )

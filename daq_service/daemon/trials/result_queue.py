@@ -147,7 +147,7 @@ class Results:
         due, self._due = list(self._due), deque()
         for job in due:
             self._warn(
-                job, f"There is no result for {job.recording} yet. The next start makes it up."
+                job, f"There is no result for {job.recording} yet. The next start works it out."
             )
 
     def _run(self) -> None:

@@ -20,7 +20,7 @@ class RunSaver:
     def __init__(self, folder: Folder) -> None:
         self._folder = folder
         self._lock = threading.Lock()
-        self._unsaved: dict[Path, Run] = {}
+        self._unsaved: dict[Path, tuple[Run, str]] = {}
         self.problem = ""
 
     @property
@@ -29,29 +29,31 @@ class RunSaver:
 
     def unsaved(self) -> list[Run]:
         with self._lock:
-            return list(self._unsaved.values())
+            return [run for run, _ in self._unsaved.values()]
 
-    def save(self, run: Run) -> None:
+    def save(self, run: Run, study_id: str) -> None:
         with self._lock:
             if not self._unsaved:
                 threading.Thread(target=self._run, name="progress", daemon=True).start()
-            self._unsaved[run_path(self._folder.directory, run)] = run
+            self._unsaved[run_path(self._folder.directory, run)] = run, study_id
 
     def _run(self) -> None:
         while True:
             with self._lock:
                 files = list(self._unsaved.items())
             problem = ""
-            for path, run in files:
+            for path, (run, study_id) in files:
                 try:
                     self._folder.require()
-                    make_private_folder(path.parent)
-                    replace_json(path, msgspec.to_builtins(run))
+                    # A run is of no use in another study than its own.
+                    if study_id == self._folder.study_id:
+                        make_private_folder(path.parent)
+                        replace_json(path, msgspec.to_builtins(run))
                 except OSError as error:
                     problem = f"The protocol's progress is not saved yet: {error.strerror}."
                     continue
                 with self._lock:
-                    if self._unsaved[path] is run:
+                    if self._unsaved[path][0] is run:
                         del self._unsaved[path]
                     if not self._unsaved:
                         self.problem = ""

@@ -51,7 +51,8 @@ export async function redo(trial) {
     $("visit-name").value = trial.visit ?? "";
     $("feedback").checked = Boolean(trial.feedback);
     if ("planned_s" in trial) $("duration").value = trial.planned_s ?? "";
-    if (trial.height_m) typeHeight(trial.height_m);
+    // The daemon takes a typed or corrected height along.
+    typeHeight(null);
     state.redo = trial.name;
   }
   $("start").focus();
@@ -77,7 +78,7 @@ export function updateSetup(locked) {
     setText($("description"), chosen.description);
   }
   $("redo-note").hidden = !state.redo;
-  setText($("redo-note"), state.redo ? `This trial replaces ${state.redo}, which is kept.` : "");
+  setText($("redo-note"), state.redo ? `This trial replaces ${state.redo}, which is kept. A height that was typed or corrected for it goes along.` : "");
   if (!isAway() && mode === "live" && state.run !== live.run) {
     state.run = live.run;
     listProtocols();

@@ -16,8 +16,6 @@ _MAX_LOST_ROWS = 2_000_000
 # Rows whose arrival strays further than this from a steady rate are no whole stream.
 _MAX_DRIFT_S = 0.5
 
-"""How the note on resampled rows begins."""
-
 
 @dataclass(frozen=True)
 class Grid:

@@ -4,6 +4,7 @@ import os
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
 import msgspec
 
@@ -39,18 +40,29 @@ def is_replaced(path: Path) -> bool:
     copy = _copy_path(original)
     if not (original.is_file() and copy.is_file()):
         return False
-    if count_samples(copy) >= count_samples(original):
+    if fullness(copy) >= fullness(original):
         return path == original
     return path == copy
 
 
-def count_samples(path: Path) -> int:
-    """Those of all devices that are intact. It reads the whole file."""
+class Fullness(NamedTuple):
+    """Of a trial's copies, the one with the greatest counts."""
+
+    samples: int
+    knows_its_end: bool
+    finished: bool
+
+
+def fullness(path: Path) -> Fullness:
+    """It reads the whole file."""
     try:
-        entries = (entry for _, batch in RecordingReader(path).batches() for entry in batch)
-        return sum(entry.stop - entry.first for entry in entries if isinstance(entry, Samples))
+        reader = RecordingReader(path)
+        entries = (entry for _, batch in reader.batches() for entry in batch)
+        samples = sum(entry.stop - entry.first for entry in entries if isinstance(entry, Samples))
     except (DaqError, OSError):
-        return 0
+        return Fullness(0, False, False)
+    end = reader.end
+    return Fullness(samples, end is not None and end.reason != "cut off", end is not None)
 
 
 def needs_recovery(path: Path) -> bool:

@@ -167,6 +167,17 @@ def test_a_spare_recording_goes_to_no_other_study(new_bench, drive):
     assert find_recordings(bench.directory) == [Path(new)]
 
 
+@moves_open_files
+def test_an_open_run_is_not_carried_into_another_study(bench, tmp_path):
+    bench.ask("protocol_start", protocol="mctsib", subject="S01")
+    bench.directory.rename(tmp_path / "former")
+    bench.run(0.1)
+    bench.ask("protocol_skip")
+    run("study", "new", bench.directory)
+    bench.until(lambda: bench.guide.report() is None and not bench.guide.saver.busy)
+    assert list(bench.directory.rglob("*.progress.json")) == []
+
+
 def test_what_an_earlier_release_left_in_the_spare_folder_goes_home(new_bench):
     with new_bench() as bench:
         bench.ended(file := Path(take(bench)["file"]))

@@ -92,7 +92,7 @@ def test_a_result_that_the_end_cuts_short_is_named(results, events, recording):
     results.compute(path := recording("hangs"), "id")
     results.close()
     _, message, _ = events.get(timeout=PATIENCE_S)
-    assert message == f"There is no result for {path} yet. The next start makes it up."
+    assert message == f"There is no result for {path} yet. The next start works it out."
 
 
 def test_a_made_up_result_is_not_taken_for_the_last_trials(results, events, recording):

@@ -11,6 +11,7 @@ from daq_service.daemon.trials.known_study import KnownStudy
 from daq_service.labchecks.log import is_check_file
 from daq_service.storage.recording.recovery import find_recordings, needs_recovery
 from daq_service.storage.result_file import result_path
+from daq_service.study.results import lacks_result
 from daq_service.study.trial import StudyTrial, in_taken_order
 from daq_service.wire.format import Fields
 
@@ -26,7 +27,8 @@ class Leftovers:
         # This daemon's own recordings go there too, so the list is made before it has any.
         self._left: dict[Path, str] = {}
         """Each recording in the spare folder, with its study's id."""
-        for path in find_recordings(folder.spares) if folder.spares else ():
+        found = find_recordings(folder.spares) if folder.spares else []
+        for path in found:
             # An earlier release knew of one study only, and gave it no folder of its own.
             of_study = path.parents[1] != folder.spares
             self._left[path] = path.parents[1].name if of_study else folder.study_id
@@ -96,12 +98,12 @@ class Leftovers:
         paths = [Path(trial.file) for trial in found if not trial.finished]
         self._unfinished = list(filter(needs_recovery, paths))[-_NAMED:]
         trials = [trial for trial in found if trial.outcome]
-        for newest in trials[-1:]:
-            if Path(newest.file) in self._unfinished:
-                labels = {"subject": newest.subject, "condition": newest.condition}
-                self.cut_off = [{"file": newest.file, **labels}]
+        if trials and Path((newest := trials[-1]).file) in self._unfinished:
+            self.cut_off = [
+                {"file": newest.file, "subject": newest.subject, "condition": newest.condition}
+            ]
         self.looked.set()
         for trial in reversed(trials):
-            lacks_one = trial.judgement is None and not result_path(Path(trial.file)).exists()
-            if lacks_one and trial.finished and not trial.unreadable:
+            stored = not lacks_result(trial) or result_path(Path(trial.file)).exists()
+            if trial.finished and not stored:
                 make_up(trial)

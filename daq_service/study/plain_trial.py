@@ -1,0 +1,54 @@
+"""A trial as plain values, under the keys of a result, and back."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from daq_service.study.plain_files import one_spelling
+from daq_service.study.trial import Judgement, Place, StudyTrial, TrialOutcome
+
+_OF_A_PLACE = ("run_number", "steps", "repeat", "attempt", "attempts")
+
+
+def plain_trial(trial: StudyTrial) -> dict[str, Any]:
+    """The keys that a result and a line of `daq trial list --json` share."""
+    place, decision = trial.place, trial.decision
+    same = (
+        *("study_id", "subject", "condition", "visit", "recorded_subject", "recorded_condition"),
+        *("started", "order", "redo_of", "duration_s", "held_s", "planned_s", "stature_m"),
+        *("excluded", "verdict"),
+    )
+    return {
+        "trial_id": trial.id,
+        **{key: getattr(trial, key) for key in same},
+        "outcome": trial.outcome.value,
+        "protocol": place.name,
+        "run_id": place.run,
+        **{key: getattr(place, key) for key in _OF_A_PLACE},
+        "counts": decision.counts,
+        "time_counts": decision.time_counts,
+        "last_attempt": decision.last_attempt,
+    }
+
+
+def trial_from(given: Mapping[str, Any]) -> StudyTrial:
+    """Only ``file`` must be there, and no value may be None."""
+    numbers: dict[str, Any] = {key: int(given[key]) for key in _OF_A_PLACE if key in given}
+    words = ("study_id", "started", "redo_of", "excluded", "recorded_subject", "recorded_condition")
+    labels: dict[str, Any] = {key: str(given.get(key, "")) for key in words}
+    for key in ("subject", "condition", "visit"):
+        labels[key] = one_spelling(str(given.get(key, "")))
+    outcome, file = TrialOutcome(given.get("outcome", "")), str(given["file"])
+    return StudyTrial(
+        id=given.get("trial_id", ""),
+        file=file,
+        recording=file.lower().endswith(".mcap"),
+        **labels,
+        order=int(given.get("order", 0)),
+        place=Place(name=given.get("protocol", ""), run=given.get("run_id", ""), **numbers),
+        outcome=outcome,
+        duration_s=given.get("duration_s", given.get("held_s")),
+        planned_s=given.get("planned_s"),
+        lost_balance_s=given.get("held_s") if outcome is TrialOutcome.LOST_BALANCE else None,
+        feedback={"shown": given["feedback"]} if "feedback" in given else None,
+        judgement=Judgement(given.get("verdict") or "good"),
+    )
