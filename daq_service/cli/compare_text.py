@@ -7,6 +7,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from daq_service.analysis.choosing.selection import some
 from daq_service.analysis.comparison import HEADLINE
 from daq_service.analysis.statistics.contrasts import SHOWN_TESTS
 from daq_service.cli.study_folder import columns
@@ -160,6 +161,8 @@ def _times(found: Found) -> Iterator[str]:
             f"Time held, {_name(found, row)}: {row['mean']:.1f} s; "
             f"{len(row['lost_balance'])} of {row['subjects']} lost balance."
         )
+    if lacking := [row["subject"] for row in found["scores"] if row["total_s"] is None]:
+        yield f"There is no score for {some(dict.fromkeys(lacking))}. --json says what is missing."
     scored = [row for row in found["scores"] if row["total_s"] is not None]
     for protocol in dict.fromkeys(row["protocol"] for row in scored):
         totals = [row for row in scored if row["protocol"] == protocol]

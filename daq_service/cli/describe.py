@@ -65,6 +65,12 @@ def result_lines(result: Fields) -> Iterator[str]:
     yield from (f"  {printable(finding)}" for finding in result["quality"]["findings"])
 
 
+def score_line(score: Fields) -> str:
+    if score["total_s"] is None:
+        return f"There is no score. {score.get('missing', '')}".rstrip()
+    return f"Score: {score['total_s']:.1f} of {score['most_s']:g} s"
+
+
 def metrics_table(paths: Iterable[tuple[str, Fields]]) -> Iterator[str]:
     """From the label and the metrics of each path."""
     rows = [(label, [metrics.get(name) for name in _HEADLINE]) for label, metrics in paths]
@@ -113,6 +119,11 @@ def _trial_rows(status: Fields) -> Iterator[tuple[str, str]]:
         steps = protocol["steps"]
         done = sum(step["state"] != "pending" for step in steps)
         yield "protocol", _protocol(protocol | {"done": done, "steps": len(steps)})
+        for number, step in enumerate(steps, 1):
+            if step.get("problem"):
+                yield "to redo", f"step {number}, {step['condition']}: {step['problem']}"
+        if protocol.get("score") and protocol["next"] is None:
+            yield "", score_line(protocol["score"])
     if resumable := status.get("resumable"):
         yield "to resume", f"{_protocol(resumable)}: `daq protocol resume`"
     for trial in status.get("cut_off", ()):

@@ -20,8 +20,8 @@ def study_command() -> None:
 def new(folder: Path | None, config_path: Path | None) -> None:
     """Begin another study in FOLDER, when the drive of the one that was there will not come back.
 
-    By default FOLDER is the recordings folder. Recordings of the former study that are in the spare
-    folder stay there.
+    A study that lies there already is adopted. By default FOLDER is the recordings folder.
+    Recordings of the former study that are in the spare folder stay there.
     """
     folder = study_folder(folder, config_path, existing=False)
     click.echo(f"{folder} now holds the study {begin_anew(folder)}.")

@@ -9,6 +9,7 @@ import click
 
 from daq_service.cli.common import warn
 from daq_service.errors import InputError
+from daq_service.study.identity import require_drive
 from daq_service.study.plain_files import one_spelling
 from daq_service.study.snapshot import Snapshot
 from daq_service.study.subjects import near_misses
@@ -30,6 +31,7 @@ def study_folder(folder: Path | None, config_path: Path | None, existing: bool =
 
         folder = Path(load_config(config_path).recording.directory)
     if existing and not folder.is_dir():
+        require_drive(folder)
         raise InputError(f"{folder}: is no folder. Give the study's folder, or its --config.")
     return folder
 

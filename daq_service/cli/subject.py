@@ -9,6 +9,7 @@ import msgspec
 
 from daq_service.cli.common import config_option, echo_json, json_option, warn
 from daq_service.cli.study_folder import columns, study_folder, warn_of_near_miss
+from daq_service.study.identity import require_drive
 from daq_service.study.index import StudyIndex
 from daq_service.study.subjects import Subject, near_misses, set_subject
 from daq_service.study.trial import in_taken_order
@@ -82,6 +83,7 @@ def list_command(
     folder = study_folder(given, config_path, existing=given is not None)
     snapshot = StudyIndex(folder).snapshot()
     snapshot.refuse_damaged_subjects()
+    require_drive(folder)
     trials, subjects = in_taken_order(snapshot.trials()), snapshot.subjects
     counts = Counter(trial.subject for trial in trials)
     visits: dict[str, dict[str, None]] = {subject.code: {} for subject in subjects}

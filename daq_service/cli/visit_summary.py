@@ -5,7 +5,7 @@ from pathlib import Path
 
 import msgspec
 
-from daq_service.cli.describe import printable, table
+from daq_service.cli.describe import printable, score_line, table
 from daq_service.study.visit import VisitSummary, VisitTask
 from daq_service.wire.format import Fields
 
@@ -19,14 +19,14 @@ def summary_lines(closed: Fields) -> Iterator[str]:
     if not files:
         return
     yield from table(["held s", *_METRICS.values()], list(map(_row, summary.tasks)))
-    for score in summary.scores:
-        if score.protocol == closed["name"] and score.total_s is None:
-            yield printable(f"There is no score. {score.missing}")
-        elif score.protocol == closed["name"]:
-            yield f"Score: {score.total_s:.1f} of {score.most_s:g} s"
-    folder = Path(files[0]).parent
-    yield printable(f'For the report: daq report "{folder}" --visit "{closed["visit"]}"')
-    yield printable(f'For all metrics: daq analyze "{folder}" --out table.csv')
+    # The run's own score says what is missing, even where no time counts at all.
+    scores = [score.as_dict() for score in summary.scores if score.protocol == closed["name"]]
+    for score in scores or filter(None, [closed["score"]]):
+        yield printable(score_line(score))
+    # A trial whose subject was amended stays in the folder of the former one.
+    folders = " ".join(dict.fromkeys(f'"{Path(file).parent}"' for file in files))
+    yield printable(f'For the report: daq report {folders} --visit "{closed["visit"]}"')
+    yield printable(f"For all metrics: daq analyze {folders} --out table.csv")
 
 
 def _row(task: VisitTask) -> tuple[str, list[float | None]]:

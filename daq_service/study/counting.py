@@ -6,6 +6,7 @@ docs/operator/study.md gives these rules in plain words. There is no I/O here.
 import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
+from pathlib import PureWindowsPath
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -251,5 +252,8 @@ def _taken_again(newer: StudyTrial) -> str:
 
 
 def _as_copy(copy: StudyTrial, original: StudyTrial) -> StudyTrial:
-    why = f"It is the same trial as {file_name(original.file)}."
+    name = file_name(original.file)
+    if name == file_name(copy.file):
+        name = "/".join(PureWindowsPath(original.file).parts[-2:])
+    why = f"It is the same trial as {name}."
     return replace(copy, decision=Decision(False, why, Fault.COPY))

@@ -27,15 +27,17 @@ _SERVICE_STATE = Path("/var/lib/daq-service")
 
 
 class DriveAwayError(InputError, OSError):
-    def __init__(self, folder: Path, study_id: str) -> None:
+    def __init__(self, folder: Path, own_id: str) -> None:
         super().__init__()
-        self.errno, self.strerror, self.study_id = errno.ENOENT, "its drive is away", study_id
+        self.errno, self.strerror, self.study_id = errno.ENOENT, "its drive is away", own_id
         self._folder = folder
+        if other := study_id(folder):
+            self.strerror += f", and the study {other} lies in its place on another drive"
 
     def __str__(self) -> str:
         return (
-            f"{self._folder}: the drive that this study lay on is away, so nothing is written "
-            "there. Connect it. If it will not come back, `daq study new` begins another study."
+            f"{self._folder}: nothing is written to this study, because {self.strerror}. Connect "
+            "its drive. If that will not come back, `daq study new` goes on with another study."
         )
 
 
@@ -52,6 +54,11 @@ class Entered(Struct, frozen=True):
     id: str
     notice: str = ""
     """Says so if this is another study than the one that lay there."""
+
+
+def new_id() -> str:
+    """It begins with a letter, so that no spreadsheet takes it for a number."""
+    return secrets.choice("abcdf") + secrets.token_hex(8)[1:]
 
 
 def study_id(folder: str | Path) -> str:
@@ -119,7 +126,7 @@ def _marked(folder: Path, wanted_id: str = "") -> str:
     make_private_folder(folder)
     own = study_id(folder)
     if not own:
-        own = wanted_id or secrets.token_hex(8)
+        own = wanted_id or new_id()
         replace_json(folder / MARKER, {"id": own})
     # An account with no state folder still records, and only lacks this guard.
     with contextlib.suppress(OSError, UnicodeError):

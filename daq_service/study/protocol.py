@@ -3,7 +3,6 @@
 There is no I/O here, so a run goes on while its drive is away.
 """
 
-import secrets
 from collections.abc import Collection, Iterator, Sequence
 from enum import StrEnum
 
@@ -11,6 +10,7 @@ from msgspec import Struct, field
 from msgspec.structs import asdict, replace
 
 from daq_service.study.counting import Attempts, attempt_is_due, attempts_by_step, decide
+from daq_service.study.identity import new_id
 from daq_service.study.protocol_definition import PlannedStep, Protocol, Timing, plan
 from daq_service.study.redos import linked
 from daq_service.study.score import Score, is_scored, score_of_run
@@ -222,7 +222,7 @@ class Progress:
 def new_run(protocol: Protocol, timing: Timing, subject: str, visit: str, seed: int) -> Run:
     steps = tuple(plan(timing.applied_to(protocol), subject, seed))
     return Run(
-        id=secrets.token_hex(8),
+        id=new_id(),
         number=1,
         subject=subject,
         visit=visit,

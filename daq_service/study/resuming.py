@@ -1,13 +1,13 @@
 """Which run a protocol goes on with: when it is begun again, and when its trials are amended."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 
 from msgspec.structs import replace
 
 from daq_service.errors import RefusedError
 from daq_service.study.protocol import Progress, Run
 from daq_service.study.protocol_definition import PlannedStep, Timing, plan
-from daq_service.study.trial import StudyTrial
+from daq_service.study.trial import StudyTrial, file_name
 
 
 def after_all_others(run: Run, stored: Sequence[Run], trials: Sequence[StudyTrial]) -> Run:
@@ -28,9 +28,13 @@ def resumed(
     progress = Progress(followed(saved or asked, trials), trials)
     run = progress.run
     if progress.next is None:
+        flagged = [step.trial for step in progress.steps if step.trial and step.problem]
+        redo = "".join(
+            f"{file_name(trial.file)} does not count, so redo that trial. " for trial in flagged
+        )
         raise RefusedError(
             f'{run.subject} has finished "{run.protocol.name}" on visit {run.visit}. '
-            "To take it again, name another visit, or start over.",
+            f"{redo}To take it all again, name another visit, or start over.",
             remedy="restart",
         )
     timing = run.timing if asked.timing == Timing() else asked.timing
@@ -47,13 +51,13 @@ def resumed(
     return replace(asked, started_over=run.started_over)
 
 
-def followed(run: Run, trials: Sequence[StudyTrial], had: Collection[str] = ()) -> Run:
-    """The run as its trials have been amended. ``had``: the ids of those that it had last.
+def followed(run: Run, trials: Sequence[StudyTrial]) -> Run:
+    """The run as its trials have been amended.
 
     If all of them went to another subject or visit, so does the run. A run with no trial of its own
     goes on from those that its visit has, unless it was started over.
     """
-    owners = {(trial.subject, trial.visit) for trial in trials if trial.id in had}
+    owners = _owners(run, trials)
     if len(owners) == 1:
         ((subject, visit),) = owners
         run = replace(run, subject=subject, visit=visit)
@@ -74,7 +78,9 @@ def _saved(
     wanted = asked.subject, asked.protocol.name
     own = [run for run in reversed(stored) if (run.subject, run.protocol.name) == wanted]
     for run in own:
-        if run.visit == asked.visit:
+        # A run whose trials all went to somebody else took its height and its decisions along.
+        owners = _owners(run, trials)
+        if run.visit == asked.visit and (not owners or (run.subject, run.visit) in owners):
             return run
     for run in own:
         if run.any_day and not visit_named and Progress(run, trials).next is not None:
@@ -85,6 +91,10 @@ def _saved(
         if run.id in ids:
             return replace(run, subject=asked.subject, visit=asked.visit)
     return None
+
+
+def _owners(run: Run, trials: Sequence[StudyTrial]) -> set[tuple[str, str]]:
+    return {(t.subject, t.visit) for t in trials if run.id and t.place.run == run.id}
 
 
 def _task(step: PlannedStep) -> tuple[str, int, float, bool]:

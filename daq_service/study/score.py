@@ -106,4 +106,4 @@ def _time_s(trial: StudyTrial) -> float:
 def _sentence(words: str, conditions: set[str]) -> str:
     if not conditions:
         return ""
-    return words.format(" and ".join(f"“{name}”" for name in sorted(conditions)))
+    return words.format(", ".join(f"“{name}”" for name in sorted(conditions)))

@@ -174,6 +174,7 @@ class Desk(Views):
         fell_s, stopped, bad = self._fate
         volts = circling_volts(10, fell_s or (0.5 if stopped else trial.duration_s))
         volts[100:150] *= 0.4 if bad else 1.0
+        volts *= bad != "nobody"
         end = End(
             "stopped" if fell_s or stopped else "completed",
             outcome="lost_balance" if fell_s else "",

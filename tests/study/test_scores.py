@@ -16,7 +16,7 @@ from daq_service.study.amendments import amend, amendments_path, undo
 from daq_service.study.index import StudyIndex
 from daq_service.study.subjects import set_subject
 from daq_service.study.visit import summarize
-from tests.study.desk import SUBJECT, VISIT, Desk
+from tests.study.desk import SUBJECT, VISIT, Desk, shortened
 from tests.study.made_study import MCTSIB, run
 
 
@@ -248,3 +248,24 @@ def test_a_time_held_is_never_above_the_planned_one(desk):
     amend(desk.file(desk.take()), lost_balance_s=2.04)
     finish(desk)
     assert_total(desk, 8)
+
+
+def test_a_loss_of_balance_with_nobody_on_the_plate_is_bad_data(desk):
+    desk.take(fell_s=1.0, bad="nobody")
+    finish(desk)
+    assert (states(desk), desk.status()["steps"][0]["problem"]) == ("dddd", "Its data is bad.")
+    assert_total(desk, None)
+    with pytest.raises(RefusedError, match="does not count, so redo that trial"):
+        desk.begin()
+
+
+def test_a_run_goes_with_its_trials_and_leaves_nothing_to_the_wrong_subject(desk):
+    set_subject(desk.folder, SUBJECT, height_m=0.85)
+    desk.begin(height_m=1.15)
+    first = desk.take()
+    desk.command("protocol_skip"), desk.command("protocol_stop")
+    amend(desk.file(first), subject="A2")
+    assert (desk.begin()["resumed"], states(desk)) == (False, "pppp")
+    assert read_summary(desk.file(desk.take())).trial.height_m == 0.85
+    moved = desk.command("protocol_start", protocol=shortened(), subject="A2", visit=VISIT)
+    assert (states(desk), moved["height_m"]) == ("dspp", 1.15)

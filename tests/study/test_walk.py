@@ -66,6 +66,14 @@ class Visit(RuleBasedStateMachine):
             if row := self.run.next():
                 self.note(self.run, *row[:2], self.desk.take(**fate), fate)
 
+    @precondition(lambda self: self.run.next())
+    @rule(then_start_over=st.booleans())
+    def finish(self, then_start_over):
+        """By chance alone, few runs would become whole."""
+        self.take([{}] * STEPS)
+        if then_start_over:
+            self.start_over(3.0)
+
     @rule(index=any_one)
     def redo(self, index):
         rows = self.run.rows()

@@ -10,7 +10,7 @@ import numpy as np
 from daq_service.analysis.one_trial import plausibility
 from daq_service.analysis.one_trial.filtered_path import SwayPath
 from daq_service.analysis.one_trial.mounting import Coarse, mounting_findings
-from daq_service.analysis.one_trial.plate_faults import noise_inflation, noisy
+from daq_service.analysis.one_trial.plate_faults import nobody_stood, noise_inflation, noisy
 from daq_service.analysis.one_trial.plate_paths import body_source
 from daq_service.analysis.paths import mass_path
 from daq_service.analysis.settings import PRESETS, Settings
@@ -83,6 +83,8 @@ def measure(
             findings += mounting_findings(measurement, name, coarse.get(name), coarse.get(body))
     if lost_s is None:
         findings += _without_metrics(measurement, measured)
+    else:
+        findings += nobody_stood(measurement, lost_s)
     return measured, findings
 
 

@@ -62,6 +62,22 @@ def step_off(shares: Floats, start_s: float, each_s: float, name: str) -> Iterat
     yield Finding("bad", text, name, Code.STEPPED_OFF)
 
 
+def nobody_stood(measurement: Measurement, lost_s: float) -> Iterator[Finding]:
+    """A loss of balance explains an empty plate only from its moment on."""
+    load_n, least_n = 0.0, 0.0
+    for name, plate in measurement.plates.items():
+        first = plate.span.start
+        means_n, _ = load_means(plate, slice(first, first + round(lost_s * plate.rate_hz)))
+        means_n = means_n[np.isfinite(means_n)]
+        if first < 0 or not len(means_n):
+            return
+        load_n += float(means_n.max())
+        least_n += settings_of(measurement, name).min_load_n
+    if load_n < least_n:
+        text = "Nobody stood on the plate before the loss of balance. Repeat the trial."
+        yield Finding("bad", text, code=Code.STEPPED_OFF)
+
+
 def noise_mm_s(
     measurement: Measurement, body: PlateData, window: Window, weight_n: float, path: SwayPath
 ) -> float | None:

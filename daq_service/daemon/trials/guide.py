@@ -45,8 +45,6 @@ class Guide:
         self._study, self._results = study, results
         self.saver = RunSaver(folder)
         self._run: Run | None = None
-        self._had: set[str] = set()
-        """The ids of the run's trials when it was last followed."""
         self._told: object = None
         """What the last event said of the steps and the score."""
         self._revision, self._study_id = 0, folder.study_id
@@ -214,7 +212,7 @@ class Guide:
         snapshot = self._study.snapshot
         if self._started_one or not (snapshot and snapshot.runs and snapshot.runs[-1].under_way):
             return None
-        progress = self._progress(snapshot.runs[-1])
+        progress = self._progress(followed(snapshot.runs[-1], self._study.trials()))
         return None if progress.next is None else progress
 
     def _progress(self, run: Run) -> Progress:
@@ -241,22 +239,19 @@ class Guide:
         return self._progress(self._run)
 
     def _follow(self, run: Run) -> None:
-        moved = followed(run, self._study.trials(), self._had)
+        moved = followed(run, self._study.trials())
         if moved != run:
             self._store(moved)
             self._announce(f"goes on for {moved.subject}, {moved.visit}")
         elif self._told != _state(self.report()):
             self._announce("follows its trials")
-        trials = self._progress(moved).trials
-        self._had = {trial.id for trial in trials}
-        for trial in trials:
+        for trial in self._progress(moved).trials:
             # A score waits for its verdicts, and an amendment may have outdated one.
             if lacks_result(trial) and trial.id not in self._study.unsaved:
                 self._results.make_up(trial)
 
     def _take_up(self, run: Run, goes_on: bool) -> Task[Fields]:
         self._started_one, self._rest_ends, self._study_id = True, 0.0, self._folder.study_id
-        self._had = {trial.id for trial in self._progress(run).trials}
         # Nobody has been asked to lay foam on the plate yet.
         self._trials.surface.settle("")
         self._trials.expect_one()
@@ -270,7 +265,6 @@ class Guide:
             return
         if taking.phase is Phase.RECORDING:
             self._recording, self._rest_ends = number, 0.0
-            self._had.add(samples.id)
             self._announce(
                 f"step {number + 1} of {len(self._progress(self._run).steps)}", samples.id
             )

@@ -87,7 +87,7 @@ function note(query, found, trials) {
   const scores = found.summary.scores.map(({ total_s, most_s, missing }) =>
     missing ? `No score. ${missing}` : `Score: ${number(total_s)} of ${number(most_s, 0)} s.`,
   );
-  const means = `Means of the trials that count: ${found.counting} of ${trials.length}.`;
+  const means = `Means of the trials that count, for sway or time: ${found.counting} of ${trials.length}.`;
   return [...scores, means].join(" ");
 }
 
@@ -112,7 +112,8 @@ function table({ tasks }, trials, { source, kind } = {}, drawn) {
       const answer = drawn[whole(task)[0].id];
       return element("td", { class: "muted" }, answer ? (answer.problem ?? "No path") : "Drawing…");
     }
-    const why = task.held?.falls ? "Lost balance in every attempt" : "No trial counts";
+    const { attempts, falls } = task.held ?? {};
+    const why = falls && falls === attempts ? "Lost balance in every attempt" : "No sway counts";
     return element("td", { class: "muted" }, why);
   };
   const held = (task) => element("td", {}, number(task.held?.mean_s));

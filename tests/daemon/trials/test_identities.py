@@ -154,8 +154,12 @@ def test_a_spare_recording_goes_to_no_other_study(new_bench, drive):
     with new_bench() as bench:
         take(bench, height_m=1.0)
         bench.until(lambda: bench.events("trial_waiting") and bench.recordings.unsaved[0].safe)
+        bench.start(height_m=1.0, condition="running")
         run("study", "new", bench.directory)
         (ended,) = bench.until(lambda: bench.events("trial_ended"))
+        bench.until(lambda: "another study lies there" in bench.recordings.trouble)
+        bench.ask("trial_stop")
+        bench.until(lambda: len(bench.events("trial_ended")) == 2)
         assert (Path(ended["file"]).parents[1].name, bench.alarms()) == (former, [])
         new = take(bench, condition="new")["file"]
         bench.ended(new)
@@ -186,6 +190,13 @@ def test_what_an_earlier_release_left_in_the_spare_folder_goes_home(new_bench):
         assert "brought back" in wait_for(leftovers.notices)[0]
         leftovers.close()
     assert_whole(file, 0.2)
+
+
+@moves_open_files
+def test_a_folder_that_is_deleted_under_the_daemon_leaves_a_notice(bench):
+    shutil.rmtree(bench.directory)
+    bench.until(lambda: study_id(bench.directory) and not bench.folder.trouble)
+    assert "was deleted while the daemon ran" in bench.folder.notice
 
 
 def test_a_folder_that_was_deleted_is_made_again_with_a_notice(new_bench):

@@ -136,6 +136,10 @@ class Folder:
             if not self._problem:
                 raise FileNotFoundError(errno.ENOENT, "it has been deleted")
             deleted_id = self.study_id
+            self.notice = (
+                f"{self.directory} was deleted while the daemon ran, and has been made again. "
+                "Restore its earlier trials from your backup."
+            )
         self._take(deleted_id)
 
     def _take(self, deleted_id: str = "") -> None:

@@ -84,7 +84,10 @@ class Leftovers:
                     continue
                 place = bring_home(left, folder.directory / left.parent.name / left.name)
             except OSError as error:
-                problem = f"{left} cannot be brought to {folder.directory} yet ({error.strerror})."
+                more = f", and {len(self._left) - 1} more," if len(self._left) > 1 else ""
+                problem = (
+                    f"{left}{more} cannot be brought to {folder.directory} yet ({error.strerror})."
+                )
                 continue
             del self._left[left]
             self._brought = [*self._brought, place][-_NAMED:]

@@ -116,5 +116,5 @@ class OpenRecordings:
         return (
             f"The recordings folder {self.folder.directory} cannot be written: {self.trouble}. "
             f"Put it back, connect its drive or make room on it. {meanwhile} If the drive will not "
-            "come back, `daq study new` begins another study."
+            "come back, `daq study new` goes on with another study."
         )
