@@ -68,7 +68,7 @@ def decide(
         if trial is original:
             found.append(decided[trial.id])
         else:
-            found.append(_as_copy(trial, original))
+            found.append(_as_copy(trial, decided[original.id]))
     return found
 
 
@@ -256,4 +256,6 @@ def _as_copy(copy: StudyTrial, original: StudyTrial) -> StudyTrial:
     if name == file_name(copy.file):
         name = "/".join(PureWindowsPath(original.file).parts[-2:])
     why = f"It is the same trial as {name}."
+    if original.decision.fault is Fault.REDONE and not original.decision.counts:
+        why = original.decision.why
     return replace(copy, decision=Decision(False, why, Fault.COPY))

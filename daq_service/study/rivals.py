@@ -47,12 +47,14 @@ class Rivals:
         trials |= {trial.file: trial for trial in loose}
         self._groups: dict[str, dict[str, StudyTrial]] = {}
         """For each file, the trials that bear on it. Files of one visit share their dict."""
+        self._originals: dict[str, str] = {}
         groups: dict[object, dict[str, StudyTrial]] = defaultdict(dict)
         for trial, original in zip(trials.values(), originals_of([*trials.values()]), strict=True):
             group = groups[visit_key(original) if original.recording else original.id]
             if judge and (not stored or is_stale(trial)):
                 trial = replace(trial, judgement=None)
             group[trial.file], self._groups[trial.file] = trial, group
+            self._originals[trial.file] = original.file
         self._decided: dict[str, StudyTrial] = {}
 
     def trial(self, path: Path) -> StudyTrial:
@@ -63,10 +65,14 @@ class Rivals:
     def decided(self, trial: StudyTrial) -> StudyTrial:
         """The trial, which may have been judged by now, with its decision."""
         file = str(absolute(trial.file))
-        if self._decision(file).decision.fault is not Fault.COPY:
+        original = self._originals[file]
+        if file == original:
             self._learn(replace(trial, file=file))
-            if self._judge:
-                for rival in self._to_judge(file):
+        rivals = self._rivals(original)
+        # A copy's reason says so if its trial was taken again. Otherwise it needs no verdict.
+        if self._judge and (file == original or len(rivals) > 1):
+            for rival in rivals:
+                if rival.judgement is None:
                     self._learn(_judged(rival, self._judge))
         known = self._decision(file)
         return replace(trial, decision=known.decision, place=known.place)
@@ -87,8 +93,8 @@ class Rivals:
             for file in group:
                 self._decided.pop(file, None)
 
-    def _to_judge(self, file: str) -> list[StudyTrial]:
-        """The trials that bear on a file, and have no verdict yet."""
+    def _rivals(self, file: str) -> list[StudyTrial]:
+        """The trials whose verdicts bear on a file, with its own."""
         own, group = self._decision(file), self._groups[file]
         rivals = [self._decided[name] for name in group]
         if own.place.is_step:
@@ -99,7 +105,7 @@ class Rivals:
         else:
             rivals = [other for other in rivals if other.chain == own.chain]
         wanted = (t for t in rivals if t.can_stand and t.decision.fault is not Fault.COPY)
-        return [group[other.file] for other in wanted if group[other.file].judgement is None]
+        return [group[other.file] for other in wanted]
 
 
 def _judged(rival: StudyTrial, judge: Judge) -> StudyTrial:

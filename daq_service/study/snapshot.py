@@ -134,10 +134,7 @@ class Snapshot:
             if run.started_over and (run.subject, run.visit) == (asked.subject, asked.visit):
                 return
         for path in self._damaged:
-            own = path.parent.name == safe_name(asked.subject) and path.name.endswith(
-                run_files.SUFFIX
-            )
-            if own and path.name.startswith(run_files.stem(asked)):
+            if path.match(f"{safe_name(asked.subject)}/{run_files.stem(asked)}*{run_files.SUFFIX}"):
                 raise RefusedError(
                     f"{path}: the saved progress cannot be read. Start the protocol over, or "
                     "delete the file to go on from the recordings.",
@@ -207,10 +204,10 @@ def listed(decided: Collection[StudyTrial]) -> list[StudyTrial]:
     shown, seen = [], set()
     for trial in decided:
         pair = trial.id, original_name(trial.file)
-        hidden = pair in seen
-        seen.add(pair)
-        if not hidden and (trial.subject or trial.outcome or trial.unreadable):
+        is_trial = trial.subject or trial.outcome or trial.unreadable
+        if is_trial and pair not in seen:
             shown.append(trial)
+        seen.add(pair)
     return shown
 
 
@@ -234,7 +231,8 @@ def _stored(copy: _Copy) -> list[Judgement]:
     if result is None or result.judgement is None:
         return found
     stamp, changed_since = result.judgement.stamp, copy.content.version[0] > result.version[0]
-    if not changed_since or (stamp and stamp.checksum == _checksum(copy)):
+    # Copying a folder changes the times too. A result with no stamp is made again in any case.
+    if not changed_since or stamp is None or stamp.checksum == _checksum(copy):
         found.append(result.judgement)
     return found
 
@@ -246,9 +244,9 @@ def _fullest_first(copies: list[_Copy]) -> list[_Copy]:
         from daq_service.storage.recording.recovery import fullness
 
         for copy in copies:
-            copy.fullness = copy.content.fullness = copy.content.fullness or fullness(
-                Path(copy.path)
-            )
+            if copy.content.fullness is None:
+                copy.content.fullness = fullness(Path(copy.path))
+            copy.fullness = copy.content.fullness
     by_path = sorted(copies, key=lambda copy: copy.path)
     return sorted(by_path, key=lambda copy: (copy.fullness, _likeness(copy)), reverse=True)
 

@@ -208,7 +208,10 @@ def test_a_lost_device_an_override_and_a_restarted_daemon(page, tmp_path):
         daemon.wait_until_standing()
 
         page.get_by_label("Subject", exact=True).focus()
-        for text, key in (("S02", "Tab"), ("", "Tab"), ("one leg", "Tab"), ("600", "Enter")):
+        page.keyboard.type("S02")
+        # It is among the keyboard's stops only once the code has been looked up.
+        expect(page.locator("#subject-details")).to_be_enabled()
+        for text, key in (*[("", "Tab")] * 3, ("one leg", "Tab"), ("600", "Enter")):
             page.keyboard.type(text)
             page.keyboard.press(key)
         expect(page.locator("dialog")).to_contain_text("The IMU is down")

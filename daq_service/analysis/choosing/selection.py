@@ -33,7 +33,8 @@ class Selection:
         self.results, self.timed = ([*filter(wanted, x)] for x in (self.results, self.timed))
 
     def require_any(self) -> None:
-        if self.results or any(r.trial.fell for r in self.timed):
+        # A time alone is a result where balance was lost, or where a later run has the sway.
+        if self.results or any(r.trial.fell or not r.trial.decision.counts for r in self.timed):
             return
         why = "".join(f" {row['file']}: {row['reason']}" for row in self.left_out[:1])
         raise InputError(f"There is no trial to compare.{why} {self.remedy}".rstrip())

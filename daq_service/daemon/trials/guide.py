@@ -217,9 +217,8 @@ class Guide:
 
     def _progress(self, run: Run) -> Progress:
         study = self._study
-        return Progress(
-            run, study.trials(), study.unsaved, study.snapshot.waived if study.snapshot else ()
-        )
+        waived = study.snapshot.waived if study.snapshot else set()
+        return Progress(run, study.trials(), study.unsaved, waived)
 
     def _folders(self, run: Run) -> set[Path]:
         return {Path(trial.file).parent for trial in self._progress(run).trials}
@@ -263,13 +262,11 @@ class Guide:
         samples = taking.samples
         if not self._run:
             return
+        progress = self._progress(self._run)
         if taking.phase is Phase.RECORDING:
             self._recording, self._rest_ends = number, 0.0
-            self._announce(
-                f"step {number + 1} of {len(self._progress(self._run).steps)}", samples.id
-            )
+            self._announce(f"step {number + 1} of {len(progress.steps)}", samples.id)
             return
-        progress = self._progress(self._run)
         finished = progress.next is None
         if not taking.waited:
             self._recording = None
