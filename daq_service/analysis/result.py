@@ -55,12 +55,11 @@ class Result(Struct, kw_only=True):
     """None if it comes straight from the analysis, so that its trial's decision holds."""
 
     def as_dict(self) -> PlainResult:
-        trial, decision = self.trial, self.trial.decision
+        trial = self.trial
         return {
             "file": trial.file,
             "source": self.source,
             **plain_trial(trial),
-            "why_not": decision.why,
             "feedback": trial.had_feedback if trial.feedback else None,
             "operator_notes": trial.notes,
             "amendments": [

@@ -72,14 +72,18 @@ class Study:
     def choose(self, results: Sequence[Result | PlainResult]) -> Selection:
         """Those that count, of the sources, conditions, visits and groups that are named."""
         typed = self._settled(results)
-        return choose(typed, Visits(typed), self.sources, self.conditions, self.visits, self.groups)
+        return self._choose(typed, Visits(typed))
 
     def compare(
         self, results: Sequence[Result | PlainResult], by: By = "condition"
     ) -> dict[str, Any]:
         typed = self._settled(results)
+        order = Visits(typed)
         tests = self.baseline, self.romberg, self.correction, self.pool_visits
-        return compare_chosen(self.choose(typed), Visits(typed), self.names, by, *tests)
+        return compare_chosen(self._choose(typed, order), order, self.names, by, *tests)
+
+    def _choose(self, results: Sequence[Result], order: Visits) -> Selection:
+        return choose(results, order, self.sources, self.conditions, self.visits, self.groups)
 
     def _settled(self, results: Sequence[Result | PlainResult]) -> list[Result]:
         typed = [one if isinstance(one, Result) else Result.from_dict(one) for one in results]

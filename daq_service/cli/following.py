@@ -13,7 +13,7 @@ from daq_service.cli.cues import sound
 from daq_service.cli.describe import printable, status_line
 from daq_service.cli.keyboard import BACK, BLANK, at_hand, keyboard
 from daq_service.errors import DaqError, RefusedError
-from daq_service.wire.format import Fields
+from daq_service.wire.format import Fields, trial_key
 
 if TYPE_CHECKING:
     from daq_service.client import Client
@@ -28,7 +28,7 @@ def follow(client: "Client", event: Fields, to_the_file: bool = True) -> Fields 
 
     Without ``to_the_file``, None as soon as the trial is over and waits for the disk.
     """
-    trial = _Followed(client, _trial_of(event), event.get("file"), event["kind"] == "trial_started")
+    trial = _Followed(client, trial_key(event), event.get("file"), event["kind"] == "trial_started")
     heard, ticking = time.perf_counter(), sys.stderr.isatty()
     with keyboard() as pressed:
         while True:
@@ -84,9 +84,9 @@ class _Followed:
         if self.trial_id is None and kind == "trial_disarmed":
             raise DaqError("The trial was disarmed before its trigger came.")
         if self.trial_id is None and kind == "trial_started":
-            self.trial_id, self.running = _trial_of(event), True
+            self.trial_id, self.running = trial_key(event), True
             sound("start")
-        if self.trial_id is None or _trial_of(event) != self.trial_id or "file" not in event:
+        if self.trial_id is None or trial_key(event) != self.trial_id or "file" not in event:
             return ""
         self.file = event["file"]
         if kind == "warning":
@@ -97,11 +97,6 @@ class _Followed:
         if kind == "trial_waiting":
             warn(printable(event["message"]))
         return str(kind)
-
-
-def _trial_of(event: Fields) -> str | None:
-    """A daemon that has not been restarted since an upgrade names only the file."""
-    return event.get("trial_id") or event.get("file")
 
 
 def warn_of_near_misses(subject: str, answer: Fields) -> None:

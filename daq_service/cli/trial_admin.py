@@ -60,7 +60,6 @@ def _plain(trial: StudyTrial, file: str) -> dict[str, Any]:
     return {
         "file": file,
         **plain_trial(trial),
-        "why_not": trial.decision.why,
         "kind": trial.decision.fault.value,
         "unreadable": trial.unreadable,
         "notes": trial.notes,

@@ -15,7 +15,7 @@ from daq_service.analysis.sources import own_paths
 from daq_service.client import Message
 from daq_service.dashboard.trace import RATE_HZ, Trace
 from daq_service.study.results import MAIN_METRICS, judgement_in
-from daq_service.wire.format import Fields
+from daq_service.wire.format import Fields, trial_key
 
 TOPICS = ("plate.cop", "imu.sway", "metrics", "status", "event")
 _COLUMNS = {"cop": ("ap_mm", "ml_mm", "fz_n"), "sway": ("ap_mm", "ml_mm")}
@@ -176,8 +176,7 @@ class Feed:
 
 
 def _same_trial(one: Fields, other: Fields) -> bool:
-    """A daemon of an earlier release, on another PC, names only the file."""
-    return bool(one.get("trial_id", one["file"]) == other.get("trial_id", other["file"]))
+    return trial_key(one) == trial_key(other)
 
 
 def _in_brief(result: Fields) -> Fields:

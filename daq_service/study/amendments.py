@@ -8,7 +8,6 @@ from pathlib import Path
 from msgspec import structs
 
 from daq_service.errors import DaqError, InputError
-from daq_service.findings import Code
 from daq_service.study.amendment_log import Amendment, Changes, amendments_path, read_amendments
 from daq_service.study.index import trial_at
 from daq_service.study.plain_files import checked_text, locked, save
@@ -73,11 +72,8 @@ def undo(file: str | Path, number: int | None = None) -> Amendment:
 
 
 def readable_trial(path: Path) -> StudyTrial:
-    """Raises ``InputError`` if the file, or the log of any of its copies, cannot be read."""
     trial = trial_at(path)
-    for doubt in trial.doubts:
-        if doubt.code in (Code.UNREADABLE, Code.DAMAGED_AMENDMENTS):
-            raise InputError(f"{path}: {doubt.text}")
+    trial.require_readable(path)
     return trial
 
 

@@ -27,6 +27,7 @@ def plain_trial(trial: StudyTrial) -> dict[str, Any]:
         "counts": decision.counts,
         "time_counts": decision.time_counts,
         "last_attempt": decision.last_attempt,
+        "why_not": decision.why,
     }
 
 

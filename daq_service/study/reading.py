@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 
 from msgspec import structs
 
-from daq_service.errors import InputError
 from daq_service.findings import Code
 from daq_service.storage.measurement import Measurement
 from daq_service.study.amended import amended
@@ -63,9 +62,7 @@ def trial_of(found: Measurement, known: StudyTrial | None = None) -> StudyTrial:
     if known is None and found.path.is_file():
         known = trial_at(found.path)
     known = known or StudyTrial(id="", file=str(found.path), recording=False)
-    for doubt in known.doubts:
-        if doubt.code in (Code.DAMAGED_AMENDMENTS, Code.UNREADABLE):
-            raise InputError(f"{found.path}: {doubt.text}")
+    known.require_readable(found.path)
     trial = known
     if not known.recording:
         trial = amended(_as_read(found, known), known.amendments)

@@ -8,11 +8,13 @@ import os
 from collections import defaultdict
 from collections.abc import Iterable
 from enum import StrEnum
+from pathlib import Path
 
 import msgspec
 from msgspec import Struct, field
 
-from daq_service.findings import Finding, Verdict, lasts_as_planned
+from daq_service.errors import InputError
+from daq_service.findings import Code, Finding, Verdict, lasts_as_planned
 from daq_service.storage.file_names import original_name
 from daq_service.study.amendment_log import Amendment
 from daq_service.study.plain_files import moment
@@ -265,6 +267,12 @@ class StudyTrial(Struct, frozen=True, gc=False, kw_only=True, omit_defaults=True
             lost_balance_s=self.lost_balance_s,
             doubts=tuple([doubt.code.value for doubt in self.doubts]),
         )
+
+    def require_readable(self, path: Path) -> None:
+        """Raise ``InputError`` if its file, or the log of any of its copies, cannot be read."""
+        for doubt in self.doubts:
+            if doubt.code in (Code.UNREADABLE, Code.DAMAGED_AMENDMENTS):
+                raise InputError(f"{path}: {doubt.text}")
 
     def name_below(self, folder: str) -> str:
         """Its file's path from this folder on, with forward slashes, and as valid Unicode."""

@@ -82,3 +82,8 @@ def unpack(payload: bytes) -> Fields:
 def belongs_in(event: Fields, trial_id: str | None) -> bool:
     """Whether this trial's recording may hold an event. With None, whether any recording may."""
     return "trial_id" not in event or (trial_id is not None and event["trial_id"] == trial_id)
+
+
+def trial_key(event: Fields) -> str | None:
+    """What tells an event's trial from others. A daemon of an earlier release names only a file."""
+    return event.get("trial_id") or event.get("file")

@@ -151,7 +151,7 @@ def change(
         return None
     a, b = fmean(earlier), fmean(later)
     own, *others = (Treatment.of(result) for result in (*now, *before))
-    if len({bool(result.trial.had_feedback) for result in (*now, *before)}) > 1:
+    if len({result.trial.had_feedback for result in (*now, *before)}) > 1:
         return Change(a, b, "Only some of the trials had feedback.")
     if not own or not all(other and own.same_window(other) for other in others):
         return Change(a, b, "The trials differ in duration.")
@@ -196,7 +196,7 @@ def _covers(norm: Norm, age: float | None) -> bool:
 
 def _source(result: Result, reference: Reference) -> str:
     """The whole body's CoP is one thing, whether it comes from one plate or from several."""
-    source = str(result.source)
+    source = result.source
     if any(norm.source == source for norm in reference.norms):
         return "" if source == "plate" and not result.whole_body else source
     whole_cop = result.kind in ("plate", "net") and result.whole_body

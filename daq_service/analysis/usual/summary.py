@@ -91,7 +91,7 @@ class Summarizer:
         summary, earlier_summary = _summary(now), _summary(before)
         names = in_order(task.condition for task in summary.tasks)
         conditions = [
-            self._condition(task, source, metrics, now, before, references)
+            self._condition(task, source, metrics, now, before, earlier_summary, references)
             for task in sorted(summary.tasks, key=lambda task: names.index(task.condition))
         ]
         began = min((r.trial.started for r in (*before.results, *before.timed)), default="")
@@ -148,10 +148,11 @@ class Summarizer:
         metrics: Sequence[str],
         now: Selection,
         before: Selection,
+        earlier_summary: VisitSummary,
         references: Sequence[Reference],
     ) -> ConditionSummary:
         own, earlier, held_before = _results_of(task, source, now), [], None
-        candidates = [one for one in _summary(before).tasks if one.condition == task.condition]
+        candidates = [one for one in earlier_summary.tasks if one.condition == task.condition]
         if candidates:
             kind = task.planned_s, task.feedback
             likest = max(candidates, key=lambda one: (one.planned_s, one.feedback) == kind)
