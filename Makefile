@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test test-windows lint benchmarks
+.PHONY: run test test-windows lint lint-js benchmarks
 
 # The simulated rig, or with ARGS="--config daq.toml" your own.
 run: .venv/installed
@@ -16,12 +16,17 @@ test-windows: .venv/installed-dev
 	$(BIN)/python .ci/windows/wheels.py
 	$(BIN)/python .ci/windows/run_tests.py $(ARGS)
 
-lint: .venv/installed-dev
+lint: .venv/installed-dev lint-js
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/lint-imports
 	$(BIN)/mypy
 	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32
+
+# Only this needs Node. It checks every script that tools/older-scripts.js does not list.
+lint-js: node_modules/installed
+	node_modules/.bin/eslint --max-warnings 0
+	node tools/check-types.js
 
 benchmarks: .venv/installed-dev
 	$(BIN)/python -m benchmarks $(ARGS)
@@ -36,3 +41,8 @@ $(BIN)/pip:
 .venv/installed-dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	touch .venv/installed $@
+
+node_modules/installed: package.json
+	@command -v npm >/dev/null || { echo "The JavaScript checks need Node 18.18 or later, with npm."; exit 1; }
+	npm install --include=dev --no-package-lock --ignore-scripts --no-audit --no-fund --loglevel=error
+	touch $@

@@ -18,6 +18,7 @@ from wheels import ROOT
 # Every test's files lie in a folder that a German lab might have.
 _FOLDER = "Größe und Müller"
 _HERE = PREFIX / "drive_c" / _FOLDER
+_NOT_COPIED = ("daq_service", "drivers", "recordings", "build", "dist", "node_modules")
 _PYTHON = PYTHON / "python.exe"
 
 
@@ -44,7 +45,7 @@ def copy_tests():
     shutil.rmtree(_HERE, ignore_errors=True)
 
     def left_out(folder, names):
-        top = ("daq_service", "drivers", "recordings", "build", "dist") * (Path(folder) == ROOT)
+        top = _NOT_COPIED if Path(folder) == ROOT else ()
         return [name for name in names if name.startswith((".", "__pycache__")) or name in top]
 
     shutil.copytree(ROOT, _HERE / "checkout", ignore=left_out)

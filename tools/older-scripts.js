@@ -1,0 +1,38 @@
+// The scripts that were written before the checks, and that `make lint-js` leaves out.
+// Every other script is checked. Take a name out when its file is rewritten, and add none.
+
+const NAMES = [
+  "amend.js",
+  "canvas.js",
+  "commands.js",
+  "controls.js",
+  "devices.js",
+  "dialog.js",
+  "dom.js",
+  "format.js",
+  "health.js",
+  "keys.js",
+  "link.js",
+  "live-view.js",
+  "metrics.js",
+  "operator.js",
+  "participant.js",
+  "phase.js",
+  "remote.js",
+  "result.js",
+  "series-plots.js",
+  "setup.js",
+  "stabilogram.js",
+  "stage.js",
+  "steps.js",
+  "study.js",
+  "subject.js",
+  "sway-plots.js",
+  "target.js",
+  "tones.js",
+  "trial-words.js",
+  "trials-view.js",
+  "visit-view.js",
+];
+
+export const OLDER_SCRIPTS = NAMES.map((name) => `daq_service/dashboard/static/${name}`);
