@@ -2,7 +2,6 @@
 // Every other script is checked. Take a name out when its file is rewritten, and add none.
 
 const NAMES = [
-  "amend.js",
   "canvas.js",
   "commands.js",
   "controls.js",

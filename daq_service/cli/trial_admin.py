@@ -16,7 +16,12 @@ from daq_service.cli.study_folder import (
     warn_of_near_miss,
 )
 from daq_service.errors import InputError
-from daq_service.study.amendments import amend, readable_trial, undo
+from daq_service.study.amendments import (
+    amend_together,
+    asked_changes,
+    readable_trial,
+    undo_together,
+)
 from daq_service.study.identity import absolute
 from daq_service.study.index import snapshot_around
 from daq_service.study.plain_trial import plain_trial
@@ -120,6 +125,7 @@ def _row(trial: StudyTrial, file: str) -> list[str]:
 def amend_command(
     files: tuple[Path, ...],
     undone: int | None,
+    reason: str,
     config_path: Path | None,
     as_json: bool,
     **changes: Any,
@@ -128,7 +134,7 @@ def amend_command(
 
     The recording is never changed: the amendments lie in a file beside it.
     """
-    wanted = any(v is not None and v is not False for k, v in changes.items() if k != "reason")
+    wanted = any(v is not None and v is not False for v in changes.values())
     if undone is not None and wanted:
         raise click.UsageError("Give --undo by itself, and then amend the trial again.")
     # A slip in the third name should not leave the first two amended.
@@ -136,12 +142,12 @@ def amend_command(
     if changes["subject"]:
         snapshot, mended = snapshot_around(paths), readable_trial(paths[0])
         warn_of_near_miss(snapshot, changes["subject"], mended.subject)
+    if undone is not None:
+        undo_together(dict.fromkeys(paths, undone or None))
+    elif wanted or reason:
+        amend_together(dict.fromkeys(paths, asked_changes(**changes)), reason)
     logs = []
     for path in paths:
-        if undone is not None:
-            undo(path, undone or None)
-        elif wanted or changes["reason"]:
-            amend(path, **changes)
         trial = readable_trial(path)
         if (undone is not None or wanted) and (error := renew_stored(trial)):
             warn(f"The amendment stands, but the stored result could not be renewed: {error}")

@@ -74,6 +74,8 @@ class Amendment(Struct, frozen=True, omit_defaults=True):
     """Its place among all of the trial's amendments, from 1."""
     trial_id: str = ""
     """Whose it is, however the files are renamed. Without it, the log's name says so."""
+    batch_id: str = ""
+    """Amendments of several trials that were made together share it."""
     subject_height_m: float | None = None
     former_height_m: float | None = None
     """With another subject: their sensor height at that time, and the former subject's."""

@@ -77,6 +77,10 @@ class Snapshot:
             return None
         return next(trial for trial in self._trial(self._ids[path]) if trial.file == path)
 
+    def as_recorded(self, trial: StudyTrial) -> StudyTrial:
+        """One of its trials, before any amendment."""
+        return self._copies[trial.id][0].recorded
+
     @cached_property
     def recordings(self) -> list[StudyTrial]:
         """``of_subject`` for everybody, with the recordings that are no trial."""

@@ -63,17 +63,25 @@ def subject_near(file: Path, code: str) -> Subject | None:
 
 def set_subject(folder: str | Path, code: str, **changes: Any) -> Subject:
     """Make or change a subject. The keys are ``Subject``'s fields; None or "" forgets one."""
-    code = checked_label(code, "subject's code")
-    checked = {key: _checked(key, value) for key, value in changes.items()}
+    # Taking the lock makes the folder, which a refused change must not do.
+    changed_subject(folder, code, **changes)
     with locked(Path(folder)):
-        subject = structs.replace(find_subject(folder, code) or Subject(code), **checked)
-        if subject.height_m and subject.stature_m and subject.height_m >= subject.stature_m:
-            raise InputError(
-                f"The sensor's height of {subject.height_m:g} m is not below the stature of "
-                f"{subject.stature_m:g} m. Measure from the floor to the sensor."
-            )
+        subject = changed_subject(folder, code, **changes)
         places = _places(Path(folder), code)
         save(next((path for path in places if path.exists()), places[0]), subject)
+    return subject
+
+
+def changed_subject(folder: str | Path, code: str, **changes: Any) -> Subject:
+    """What ``set_subject`` would save. Raises ``InputError`` where that would."""
+    code = checked_label(code, "subject's code")
+    checked = {key: _checked(key, value) for key, value in changes.items()}
+    subject = structs.replace(find_subject(folder, code) or Subject(code), **checked)
+    if subject.height_m and subject.stature_m and subject.height_m >= subject.stature_m:
+        raise InputError(
+            f"The sensor's height of {subject.height_m:g} m is not below the stature of "
+            f"{subject.stature_m:g} m. Measure from the floor to the sensor."
+        )
     return subject
 
 

@@ -252,6 +252,12 @@ class StudyTrial(Struct, frozen=True, gc=False, kw_only=True, omit_defaults=True
         return [amendment for amendment in self.amendments if not amendment.undone]
 
     @property
+    def label(self) -> str:
+        """Tells it from the study's other trials, for an operator."""
+        started = self.started[:19].replace("T", " ")
+        return ", ".join(filter(None, (self.subject, self.visit, self.condition, started)))
+
+    @property
     def labels_as_recorded(self) -> tuple[str, str]:
         return self.recorded_subject or self.subject, self.recorded_condition or self.condition
 

@@ -1,6 +1,6 @@
 // One finished trial: its stabilograms, its result, and what can be done about it.
 
-import { amend, exclude, include, undo } from "./amend.js";
+import { amend, exclude, include, undo } from "./amending.js";
 import { countInLeft } from "./controls.js";
 import { chosen, degreesPerMm, deviceLabel, kindOf, shown, sourceLabel } from "./devices.js";
 import { $, button, element, fill, listItems, setText } from "./dom.js";
