@@ -64,9 +64,8 @@ class Snapshot:
         for path, folder in folders.items():
             self._take_in(path, folder)
         self._by_subject: dict[str, list[str]] = defaultdict(list)
-        for trial_id, copies in self._copies.items():
-            trial = self._trial(trial_id)[0] if trial_id in self._logs else copies[0].recorded
-            self._by_subject[trial.subject].append(trial_id)
+        for trial_id in self._copies:
+            self._by_subject[self._briefly(trial_id).subject].append(trial_id)
 
     def of_subject(self, code: str) -> list[StudyTrial]:
         """Amended and not yet decided. Each trial's fullest copy comes before its others."""
@@ -104,6 +103,12 @@ class Snapshot:
         found = {code: Subject(code) for code in self._by_subject if code}
         found |= {subject.code: subject for subject in self._known_subjects.values()}
         return sorted(found.values(), key=lambda subject: natural_order(subject.code))
+
+    @cached_property
+    def names(self) -> set[str]:
+        """Those of all visits and conditions, as amended."""
+        trials = [self._briefly(trial_id) for trial_id in self._copies]
+        return {trial.visit for trial in trials} | {trial.condition for trial in trials}
 
     @cached_property
     def runs(self) -> list[Run]:
@@ -177,6 +182,12 @@ class Snapshot:
             logs[amendment.trial_id or named].append(amendment)
         for trial_id, log in logs.items():
             self._logs[trial_id].append(log)
+
+    def _briefly(self, trial_id: str) -> StudyTrial:
+        """With the right subject, visit and condition. It is put together only if it is amended."""
+        if trial_id in self._logs:
+            return self._trial(trial_id)[0]
+        return self._copies[trial_id][0].recorded
 
     def _trial(self, trial_id: str) -> list[StudyTrial]:
         """Its copies, each with the amendments of all."""

@@ -10,7 +10,7 @@ from daq_service.study import index
 from daq_service.study.amendments import amend, amendments_path
 from daq_service.study.index import CACHE_NAME, StudyIndex
 from daq_service.study.trial_list import search_trials
-from tests.study.made_study import APRIL, run
+from tests.study.made_study import APRIL, MadeStudy, run
 
 
 @pytest.mark.parametrize(
@@ -73,3 +73,68 @@ def test_a_released_folder_opens_as_a_study_with_no_conversion(tmp_path):
     assert [file for file in tmp_path.rglob("*") if file.is_file()] == [path]
     run("trial", "amend", path, "--visit", "baseline")
     assert run("subject", "list", tmp_path, "--json").json[0]["visits"] == ["baseline"]
+
+
+@pytest.fixture(scope="module")
+def weeks(tmp_path_factory):
+    lab = MadeStudy(tmp_path_factory.mktemp("weeks"))
+    for name, subject, visit, condition, day, notes in (
+        ("a", "S02", "week 1", "eyes open, firm", "2026-01-12", "unstable"),
+        ("b", "S02", "week 6", "eyes closed, foam", "2026-02-17", "eyes open at 12 s"),
+        ("c", "S02", "week 12", "eyes open, foam", "2026-12-06", "Stable, unlike week 6"),
+        ("d", "S02", "week 6 retest", "eyes open", "2026-02-18", "room 4711, 头晕严重"),
+        ("e", "S03", "week 12", "trial 6", "2026-12-01", "slept 1 h"),
+        ("f", "6", "", "trial 12", "2025-06-01", ""),
+        ("g", "Müller 01", "week 6 retest", "tandem", "2025-12-06", "7 steps"),
+    ):
+        path = lab.trial(subject, condition, visit=visit, day=day, notes=notes, planned_s=1)
+        path.rename(path.with_stem(name))
+    return StudyIndex(lab.folder).snapshot()
+
+
+@pytest.mark.parametrize(
+    ("search", "found"),
+    [
+        ("S02 week 6", "b"),
+        ("Week  6 s02", "b"),
+        ("week 6", "b"),
+        ("week 1", "a"),
+        ("week 12", "ce"),
+        ("week 2", ""),
+        ("S03 week 6", ""),
+        ("S03 week 1", ""),
+        ("müller 01 week 6", "g"),
+        ("week 6 ret", "dg"),
+        ("week 6 retest", "dg"),
+        ("S02 12", "c"),
+        ("S02 1", "a"),
+        ("6", "f"),
+        ("trial 6", "e"),
+        ("S03 trial 6", "e"),
+        ("eyes open", "acd"),
+        ("eyes open foam", "c"),
+        ("foam 12", "c"),
+        ("2026-12", "ce"),
+        ("2026-12-06", "c"),
+        ("12-06", "cg"),
+        ("2026-0", "abd"),
+        ("2025", "fg"),
+        ("2025-06-01", "f"),
+        ("wee", "abcdeg"),
+        ("S0 clo", "b"),
+        ("stable", "c"),
+        ("4711", "d"),
+        ("slept 1", "e"),
+        ("7 steps", "g"),
+        ("严重", "d"),
+        ("(", ""),
+    ],
+)
+def test_a_search_takes_numbers_and_names_whole(weeks, search, found):
+    assert "".join(sorted(Path(one.file).stem for one in search_trials(weeks, search))) == found
+
+
+def test_a_visit_that_nobody_has_is_not_taken_for_a_subject_with_its_number(lab):
+    for code in ("2", "7"):
+        lab.trial(code, visit="week 12", planned_s=1)
+    assert search_trials(StudyIndex(lab.folder).snapshot(), "7 week 2") == []
