@@ -1,6 +1,5 @@
 """Who may use the dashboard: its own pages, and from another machine only with the token."""
 
-import hmac
 import ipaddress
 import re
 import socket
@@ -8,7 +7,9 @@ import socket
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from daq_service.dashboard.pages import page
+from daq_service.dashboard.bodies import json_response
+from daq_service.dashboard.pages import login_page
+from daq_service.dashboard.sign_in import SignIns, is_secret
 from daq_service.dashboard.site_config import Settings
 from daq_service.wire.addresses import is_loopback
 
@@ -26,7 +27,8 @@ _HEADERS = {
 }
 _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([\w.-]+))(?::\d{1,5})?")
 _PAGES = ("/", "/participant")
-_BEFORE_LOGIN = ("/login", "/favicon.ico", "/static/base.css", "/static/icon.svg")
+_LOGIN_FILES = ("/favicon.ico", "/static/base.css", "/static/login.css", "/static/icon.svg")
+_LOGIN_FORMS = ("/login", "/logout", *_PAGES)
 
 
 async def add_headers(request: web.Request, response: web.StreamResponse) -> None:
@@ -42,8 +44,7 @@ class Access:
         if not self._loopback:
             machine = socket.gethostname().lower()
             self._names |= {settings.host, machine, f"{machine}.local"}
-        self._cookie = f"daq-{settings.port}"
-        self._pass = hmac.new(self._token.encode(), b"dashboard", "sha256").hexdigest()
+        self._sign_ins = SignIns(self._token, settings.port)
 
     @web.middleware
     async def guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
@@ -57,24 +58,35 @@ class Access:
             raise web.HTTPForbidden(
                 text="Another site may not use the dashboard. Open it directly."
             )
-        if self._token and request.path not in _BEFORE_LOGIN and not self._admitted(request):
+        if self._token and _needs_token(request) and not self._admitted(request):
             if request.path in _PAGES:
-                return page("login.html", status=401)
+                return login_page(after_wrong_token="wrong" in request.query)
             raise web.HTTPUnauthorized(
                 text="This needs the token. Open the dashboard, and enter it."
             )
-        return await handler(request)
+        with self._sign_ins.answering(request):
+            return await handler(request)
 
     async def login(self, request: web.Request) -> web.Response:
+        """The form is sent to the page's own address, so the browser keeps its #fragment."""
         try:
             given = str((await request.post()).get("token", ""))
         except (ValueError, LookupError):
             given = ""
-        if not _same(given, self._token):
-            return web.Response(status=303, headers={"Location": "/#wrong"})
-        response = web.Response(status=303, headers={"Location": "/"})
-        response.set_cookie(self._cookie, self._pass, httponly=True, samesite="Strict")
+        asked_for = request.path if request.path in _PAGES else "/"
+        if not is_secret(given, self._token):
+            return web.Response(status=303, headers={"Location": f"{asked_for}?wrong"})
+        response = web.Response(status=303, headers={"Location": asked_for})
+        self._sign_ins.begin(request, response)
         return response
+
+    async def logout(self, request: web.Request) -> web.Response:
+        response = json_response({"ok": True})
+        self._sign_ins.end(request, response)
+        return response
+
+    async def sign_in(self, request: web.Request) -> web.Response:
+        return json_response({"token_in_use": bool(self._token)})
 
     def _is_our_name(self, host: str) -> bool:
         """Any other name may be a site's own, pointed at this machine. An IP address cannot be."""
@@ -87,9 +99,15 @@ class Access:
             return name in self._names
 
     def _admitted(self, request: web.Request) -> bool:
-        return _same(request.cookies.get(self._cookie, ""), self._pass) or _same(
-            request.headers.get("Authorization", ""), f"Bearer {self._token}"
-        )
+        if self._sign_ins.of(request):
+            return True
+        return is_secret(request.headers.get("Authorization", ""), f"Bearer {self._token}")
+
+
+def _needs_token(request: web.Request) -> bool:
+    if request.method == "POST":
+        return request.path not in _LOGIN_FORMS
+    return request.path not in _LOGIN_FILES
 
 
 def _from_another_site(request: web.Request, host: str) -> bool:
@@ -100,7 +118,3 @@ def _from_another_site(request: web.Request, host: str) -> bool:
         return False
     # A link may lead to a page, which the linking site can neither read nor work.
     return not (request.path in _PAGES and headers.get("Sec-Fetch-Dest") == "document")
-
-
-def _same(given: str, secret: str) -> bool:
-    return hmac.compare_digest(given.encode(errors="replace"), secret.encode())

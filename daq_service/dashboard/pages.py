@@ -20,8 +20,15 @@ def _files() -> dict[str, bytes]:
     return {path.name: path.read_bytes() for path in folder.iterdir() if path.suffix in _TYPES}
 
 
-def page(name: str, status: int = 200) -> web.Response:
+def page(name: str) -> web.Response:
     if name not in _files():
         raise web.HTTPNotFound
     kind = _TYPES[Path(name).suffix]
-    return web.Response(body=_files()[name], status=status, content_type=kind, charset="utf-8")
+    return web.Response(body=_files()[name], content_type=kind, charset="utf-8")
+
+
+def login_page(after_wrong_token: bool) -> web.Response:
+    text = _files()["login.html"].decode()
+    if after_wrong_token:
+        text = text.replace('role="alert" hidden', 'role="alert"')
+    return web.Response(text=text, status=401, content_type="text/html")
