@@ -20,9 +20,11 @@ from daq_service.storage.exports.samples import OUTLINE
 from daq_service.storage.file_names import numbered
 from daq_service.storage.formats import ReadOptions
 from daq_service.storage.measurement import Measurement
+from daq_service.study.output_names import output_stem, output_stems
 from daq_service.study.reading import read_corrected
+from daq_service.study.trial import StudyTrial
 
-Export = Callable[[Measurement], list[Path]]
+Export = Callable[[Measurement, StudyTrial], list[Path]]
 
 
 @click.command()
@@ -104,8 +106,8 @@ def _export_one(path: Path, options: ReadOptions, export: Export) -> dict[str, A
         "error": None,
     }
     try:
-        measurement, _ = read_corrected(path, replace(options, excerpt=OUTLINE))
-        result["written"] = [str(written) for written in export(measurement)]
+        measurement, trial = read_corrected(path, replace(options, excerpt=OUTLINE))
+        result["written"] = [str(written) for written in export(measurement, trial)]
         result["notes"], result["warnings"] = measurement.notes, measurement.warnings
     except DaqError as error:
         result["error"] = str(error)
@@ -125,17 +127,29 @@ def _exporter(kind: str, out: Path, count: int, lead_in: bool, imus: bool) -> It
         if kind != "csv":
             raise InputError("A C3D file holds one trial. Give a folder as --out.")
         with CsvBatch.create(out, lead_in) as batch:
-            yield batch.add
+            yield lambda measurement, trial: batch.add(measurement)
         return
     taken: set[str] = set()
 
-    def export(measurement: Measurement) -> list[Path]:
+    def new_path(source: Path, trial: StudyTrial) -> Path:
+        stem = output_stem(source, trial)
+        # Another program would count the trial twice if it lay there under two names.
+        for former in sorted(output_stems(source.stem, trial) - {stem}):
+            earlier = out / f"{former}.{kind}"
+            if earlier.exists() and earlier.name.casefold() not in taken:
+                raise InputError(
+                    f"{earlier}: exists already, with the labels that the trial had then. Choose "
+                    "another --out, or remove it."
+                )
+        # Trials from different folders may share a name.
+        path = next(p for p in numbered(out / f"{stem}.{kind}") if p.name.casefold() not in taken)
+        taken.add(path.name.casefold())
+        return path
+
+    def export(measurement: Measurement, trial: StudyTrial) -> list[Path]:
         if kind == "bids":
             return export_bids(measurement, out)
-        # Trials from different folders may share a name.
-        names = numbered(out / f"{measurement.path.stem}.{kind}")
-        path = out if is_file else next(p for p in names if p.name.casefold() not in taken)
-        taken.add(path.name.casefold())
+        path = out if is_file else new_path(measurement.path, trial)
         if kind == "c3d":
             return export_c3d(measurement, path, imus)
         return export_csv(measurement, path, lead_in)

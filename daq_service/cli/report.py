@@ -23,6 +23,8 @@ from daq_service.errors import InputError
 from daq_service.storage.exports.new_files import new_files
 from daq_service.storage.file_names import numbered
 from daq_service.storage.formats import ReadOptions
+from daq_service.study.index import trial_at
+from daq_service.study.output_names import output_stem
 
 
 @click.command()
@@ -83,6 +85,12 @@ def _target(out: Path | None, paths: tuple[str, ...]) -> Path:
         if out.suffix.lower() not in (".html", ".htm"):
             raise InputError(f"--out is {out}. End it in .html; a browser prints that to PDF.")
         return out
-    stem = Path(paths[0]).resolve().stem if len(paths) == 1 else ""
+    stem = _stem(Path(paths[0]).resolve()) if len(paths) == 1 else ""
     names = numbered((out or Path()) / (f"{stem}-report.html" if stem else "report.html"))
     return next(name for name in names if not os.path.lexists(name))
+
+
+def _stem(path: Path) -> str:
+    if path.suffix == ".mcap" and path.is_file():
+        return output_stem(path, trial_at(path))
+    return path.stem

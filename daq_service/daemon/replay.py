@@ -15,6 +15,7 @@ from daq_service.daemon.status import device_report, status_message, with_absent
 from daq_service.errors import RefusedError
 from daq_service.pipeline.stages import compile_stages
 from daq_service.storage.playback.player import Player
+from daq_service.study.index import trial_at
 from daq_service.wire.format import Fields, new_event
 from daq_service.wire.publisher import Publisher
 
@@ -43,6 +44,7 @@ class Replay:
         self, player: Player, speed: float, stop: threading.Event, publish: Socket, control: Socket
     ) -> None:
         self._joined_at = time.perf_counter() + JOIN_S
+        self._amended = trial_at(player.path) if player.file.trial else None
         self._player, self._speed, self._stop, self._socket = player, speed, stop, publish
         publish.xpub_nodrop, publish.sndtimeo = speed == math.inf, round(_TICK_S * 1000)
         self._publisher = Publisher(self._send)
@@ -81,7 +83,7 @@ class Replay:
             name: Monitor(name, kind.health(file.config.devices[name]), lambda _: None)
             for name, kind in file.kinds.items()
         }
-        self._publisher.fields("event", new_event("started", f"replay of {self._player.path.name}"))
+        self._publisher.fields("event", new_event("started", self._title()))
         origin = None
         for recorded_s, block in self._player.play(self._publisher, self._speed != math.inf):
             origin = origin or (recorded_s, time.perf_counter())
@@ -89,6 +91,12 @@ class Replay:
             self._wait_until(origin[1] + (recorded_s - origin[0]) / self._speed)
             if block and (monitor := self._monitors.get(block.device)):
                 monitor.count(block)
+
+    def _title(self) -> str:
+        """A file's name has the labels that its trial was recorded with."""
+        if self._amended and self._amended.standing_amendments:
+            return f"replay of {self._amended.label}, as amended"
+        return f"replay of {self._player.path.name}"
 
     def _wait_until(self, due: float) -> None:
         while True:
@@ -141,11 +149,12 @@ class Replay:
                 known |= {"rate_hz": monitor.last.rate_hz, "description": "replayed"}
             devices[name] = device_report(kind.name, state, **known)
         running = None
-        if trial and self._monitors and self._position_s >= 0:
+        if trial and self._amended and self._monitors and self._position_s >= 0:
             running = {
                 "trial_id": self._player.file.trial_id,
-                "subject": trial.subject,
-                "condition": trial.condition,
+                "subject": self._amended.subject or trial.subject,
+                "condition": self._amended.condition or trial.condition,
+                "visit": self._amended.visit,
                 "duration_s": trial.duration_s,
                 "elapsed_s": self._position_s,
                 "file": str(self._player.path.absolute()),

@@ -11,6 +11,8 @@ from daq_service.dashboard.access import CSP_HEADER
 from daq_service.dashboard.folder import Folder
 from daq_service.dashboard.jobs import Jobs
 from daq_service.storage.file_names import safe_name
+from daq_service.study.index import trial_at
+from daq_service.study.output_names import output_stem
 
 # A report carries its own styles and pictures, and may run nothing.
 _REPORT_CSP = (
@@ -41,7 +43,9 @@ class Downloads:
         known = await self._folder.do(lambda recordings: recordings.devices(path))
         if known and device not in known:
             raise web.HTTPBadRequest(text=f"There is no such device. Ask for {' or '.join(known)}.")
-        name = path.stem if device == "plate" else f"{path.stem}_{safe_name(device)}"
+        name = await self._stem(path)
+        if device != "plate":
+            name += f"_{safe_name(device)}"
         headers = _headers("text/csv", "attachment", f"{name}.csv")
         return await self._send(request, headers, "csv", [path], device=device)
 
@@ -51,7 +55,7 @@ class Downloads:
         if "id" in query or not any(key in query for key in _SELECTORS):
             paths = list((await self._folder.locate(query.getall("id", []))).values())
             more = f"_and_{len(paths) - 1}_more" if len(paths) > 1 else ""
-            return paths[0].stem + more, paths
+            return await self._stem(paths[0]) + more, paths
         paths = await self._folder.do(
             lambda recordings: [Path(one.file) for one in recordings.select(query, running)]
         )
@@ -59,6 +63,12 @@ class Downloads:
             raise web.HTTPNotFound(text="No trial matches. Reload the list.")
         words = [safe_name(query[key]) for key in _SELECTORS if query.get(key)]
         return "_".join(words) or "study", paths[::-1]
+
+    async def _stem(self, path: Path) -> str:
+        trial = await self._folder.do(
+            lambda recordings: trial_at(path, recordings.study.snapshot([path.parent]))
+        )
+        return output_stem(path, trial)
 
     async def _send(
         self,

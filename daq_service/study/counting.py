@@ -11,6 +11,7 @@ from pathlib import PureWindowsPath
 from msgspec import Struct
 from msgspec.structs import replace
 
+from daq_service.study.output_names import output_stems
 from daq_service.study.redos import linked
 from daq_service.study.score import is_scored, score_of_run
 from daq_service.study.trial import Decision, Fault, Place, StudyTrial, TrialOutcome, file_name
@@ -85,9 +86,12 @@ def originals_of(trials: Sequence[StudyTrial]) -> list[StudyTrial]:
     others = [trial for trial in trials if not trial.recording]
     if not others:
         return [first[trial.id] for trial in trials]
-    by_stem = {}
+    by_stem: dict[str, StudyTrial] = {}
     for trial in trials:
         if trial.recording and (match := _STAMPED.fullmatch(file_name(trial.file))):
+            # An export has the labels as amended, but a recording's own name goes first.
+            for stem in output_stems(match[1], trial):
+                by_stem.setdefault(stem, first[trial.id])
             by_stem[match[1]] = first[trial.id]
     for export in others:
         if match := _STAMPED.fullmatch(file_name(export.file)):
