@@ -22,7 +22,7 @@ KEYS = [(section, key) for section, keys in msgspec.to_builtins(Config()).items(
         ("[plate]\nrate = 500", ["plate.rate", "Did you mean plate.rate_hz?"]),
         ("[plat]\nrate_hz = 500", ["Did you mean plate?"]),
         ("[plate]\nheight_m = 1", ["Did you mean imu.height_m?"]),
-        ("[imu]\nheight_m = 105", ["imu.height_m", "<= 2.5", "default, 1.0"]),
+        ("[imu]\nheight_m = 105", ["imu.height_m", "too large", "from 0.1 to 2.5", "default, 1.0"]),
         ("[imu]\nprotocol = 'Xsens'", ["imu.protocol", "xsens"]),
         ("[imu]\ndriver = 'serial'", ["imu.port", "daq devices"]),
         ("[plate]\ndriver = 'ni'", ["sensitivity_mv_per_n", "certificate"]),

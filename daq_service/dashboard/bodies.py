@@ -5,6 +5,8 @@ from typing import TypeVar
 import msgspec
 from aiohttp import web
 
+from drivers.wrong_values import in_plain_words
+
 T = TypeVar("T")
 
 
@@ -19,4 +21,5 @@ async def json_body(request: web.Request, kind: type[T]) -> T:
     try:
         return msgspec.json.decode(await request.read(), type=kind)
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
-        raise web.HTTPBadRequest(text=f"The request is not understood: {error}.") from None
+        problem = in_plain_words(error, kind)
+        raise web.HTTPBadRequest(text=f"The request is not understood: {problem}") from None

@@ -13,6 +13,7 @@ import msgspec
 from daq_service.errors import InputError
 from daq_service.storage.private_files import make_private_folder, replace_json
 from daq_service.study.identity import DriveAwayError, require_drive
+from drivers.wrong_values import in_plain_words
 
 T = TypeVar("T")
 
@@ -31,9 +32,15 @@ def load(path: Path, kind: type[T]) -> T | None:
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the disk.") from None
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
-        raise InputError(
-            f"{path}: is damaged ({error}). Mend it in a text editor, or restore it from a backup."
-        ) from None
+        raise damaged(path, error, kind) from None
+
+
+def damaged(path: Path, error: Exception, kind: object) -> InputError:
+    """For a file that could not be decoded as ``kind``."""
+    return InputError(
+        f"{path}: is damaged: {in_plain_words(error, kind)} Mend it in a text editor, or restore "
+        "it from a backup."
+    )
 
 
 def save(path: Path, value: object) -> None:

@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from daq_service.errors import InputError
 from daq_service.storage.file_names import safe_name
-from daq_service.study.plain_files import load, one_spelling
+from daq_service.study.plain_files import damaged, load, one_spelling
 from daq_service.study.protocol import Run
 from daq_service.study.protocol_definition import PlannedStep, Protocol, Timing
 from daq_service.study.trial import StudyTrial, file_name
@@ -63,9 +63,9 @@ def read_run(path: Path) -> Run | None:
         else:
             run = _from_released(msgspec.convert(stored, _ReleasedProgress), path)
     except ValueError as error:
-        raise InputError(f"{path}: is damaged ({error}).") from None
+        raise damaged(path, error, Run if "plan" in stored else _ReleasedProgress) from None
     if not run.plan:
-        raise InputError(f"{path}: is damaged (it has no steps).")
+        raise InputError(f"{path}: is damaged: it has no steps.")
     return run
 
 

@@ -12,6 +12,7 @@ from drivers.errors import SetupError
 from drivers.simulated.body import HIP_RATIO, Body
 from drivers.simulated.mechanics import Load, Motion, Place, Times, in_room
 from drivers.simulated.props import Equipment, Rod
+from drivers.wrong_values import in_plain_words
 
 _HALF_STANCE_MM, _EDGE_MM = 100.0, 60.0
 Felt = TypeVar("Felt", Load, Motion)
@@ -57,7 +58,7 @@ class Scene(Body):
         try:
             show = msgspec.convert(what, _Show)
         except msgspec.ValidationError as error:
-            raise SetupError(f"That cannot be simulated: {error}. Correct the value.") from None
+            raise SetupError(f"That cannot be simulated: {in_plain_words(error, _Show)}") from None
         with self._lock:
             self._shown = (self._shown[1], (self._change_s(), show))
 

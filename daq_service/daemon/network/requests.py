@@ -16,6 +16,7 @@ from daq_service.study.protocol_definition import (
     Rest,
     Text,
 )
+from drivers.wrong_values import in_plain_words
 
 Height = Annotated[float, Meta(ge=0.1, le=2.5)]
 Lean = Annotated[float, Meta(ge=-1000, le=1000)]
@@ -155,13 +156,6 @@ REQUESTS: dict[str, type[Request]] = {
     "protocol_stop": ProtocolStop,
     "simulate": Simulate,
 }
-_REMEDIES = {
-    "height_m": "Give the sensor's height in metres, such as 0.98.",
-    "duration_s": "Give 0.1 to 86400 seconds, or none for a trial that runs until it is stopped.",
-    "subject": "Give a code of 1 to 100 characters.",
-    "visit": "Give a name of 1 to 100 characters, or none for today's date.",
-    "condition": "Give a name of 1 to 100 characters.",
-}
 
 
 def parse_request(command: str, args: dict[str, Any]) -> Request:
@@ -173,10 +167,7 @@ def parse_request(command: str, args: dict[str, Any]) -> Request:
     try:
         request = msgspec.convert(args, kind)
     except msgspec.ValidationError as error:
-        problem = str(error).replace("$.", "").replace("`", "")[:300]
-        takes = f"It takes {', '.join(kind.__struct_fields__) or 'no arguments'}."
-        remedy = _REMEDIES.get(problem.rpartition(" - at ")[2], takes)
-        raise InputError(f"{command} is refused: {problem}. {remedy}") from None
+        raise InputError(f"{command} is refused: {in_plain_words(error, kind)}") from None
     for name in ("subject", "condition", "visit"):
         if (label := getattr(request, name, None)) is not None:
             try:

@@ -75,7 +75,7 @@ def test_the_client_repeats_a_slow_command_and_it_still_acts_once(bench):
         (bytes(70_000), "over 65536 bytes"),
         (request(request_id="a" * 65), "64 characters"),
         (request("explode"), "Use one of: status"),
-        (request(text="x" * 2001), "<= 2000"),
+        (request(text="x" * 2001), "text is too long. Give text of 1 to 2000 characters"),
         (request("trial_start", subject=" ", condition="a"), "subject is blank"),
         (request("trial_start", subject="a", condition="a", duration_s=float("nan")), "duration_s"),
         (request("align", height_m=98), "in metres"),
