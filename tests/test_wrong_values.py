@@ -1,9 +1,11 @@
 """A wrong value is told in plain words, wherever it was given."""
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from daq_service.config import config_from_dict
-from daq_service.daemon.network.requests import parse_request
+from daq_service.daemon.network.requests import REQUESTS, parse_request
 from daq_service.errors import DaqError
 from daq_service.study.amendment_log import read_amendments
 from daq_service.study.protocol_definition import load_protocol
@@ -66,6 +68,22 @@ def refusal(function, *args):
 )
 def test_a_command(command, args, told):
     assert refusal(parse_request, command, args) == f"{command} is refused: {told}"
+
+
+@given(
+    st.sampled_from([(name, key) for name in REQUESTS for key in REQUESTS[name].__struct_fields__]),
+    st.recursive(
+        st.none() | st.booleans() | st.integers() | st.floats() | st.text("ab "),
+        lambda inner: st.lists(inner) | st.dictionaries(st.text("ab "), inner),
+        max_leaves=4,
+    ),
+)
+def test_no_value_brings_out_the_librarys_words(where, value):
+    command, key = where
+    try:
+        parse_request(command, {key: value})
+    except DaqError as error:
+        assert not any(words in str(error) for words in ("Expected", "`", "$", "is wrong"))
 
 
 def test_the_configuration():
