@@ -122,7 +122,10 @@ def arrange(trials: Sequence[ReportedTrial], summarizer: Summarizer) -> Contents
     summary, current, within = None, shown, study
     if len(subjects) == 1:
         own = [result for result in everything if result.trial.subject == subjects[0]]
-        summary = summarizer.summarize(own, look_around=len(trials) > 1 or bool(study.since))
+        of_a_visit = kind == "visit"
+        summary = summarizer.summarize(
+            own, look_around=of_a_visit or bool(study.since), with_course=of_a_visit
+        )
     if summary and not study.pool_visits:
         within = replace(study, visits=[summary.visit])
         current = [t for t in shown if visit_of(t.main) == summary.visit or not t.subject]

@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 WIDTH_IN = 7.0
 """The text's width on A4, so that type is printed at its nominal size."""
 INK, GREY = "#1c2329", "#66707a"
+BAND, FALL = "#d3dce3", "#d55e00"
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _COLOURS = {
     "plate": "#0072b2",

@@ -7,7 +7,9 @@ from dataclasses import dataclass
 from markupsafe import Markup
 
 from daq_service.analysis.report import summary_figure
-from daq_service.analysis.report.drawing import svg
+from daq_service.analysis.report.course_figure import Size
+from daq_service.analysis.report.course_section import CourseSection, noise_origins
+from daq_service.analysis.report.drawing import WIDTH_IN, svg
 from daq_service.analysis.report.sections import most_typical
 from daq_service.analysis.report.tables import Table
 from daq_service.analysis.report.trial import ReportedTrial
@@ -46,7 +48,7 @@ class FirstPage:
         return bool(self.timed or self._metrics)
 
     def chart(self) -> Markup:
-        height_in = min(6.0, 0.65 + 0.2 * len(self._rows))
+        height_in = min(6.0, 0.45 + 0.15 * len(self._rows))
         return svg(height_in, summary_figure.against_usual, self._rows, self._metrics, self.timed)
 
     @property
@@ -131,23 +133,9 @@ class FirstPage:
 
     def change_notes(self) -> Iterator[str]:
         changes = [one for row in self._rows for one in row.changes.values()]
-        judged = [one for one in changes if one.beyond_noise is not None]
-        if judged:
+        if any(one.beyond_noise is not None for one in changes):
             yield "Noise is the smallest change that is more than chance; * marks a larger one."
-        origins = {
-            (one.reference.name, one.norm.noise.between)
-            for one in judged
-            if one.reference and one.norm and one.norm.noise
-        }
-        for name, between in sorted(origins):
-            yield (
-                f"The {name} figure for it is from repeats on one day, and between days the noise "
-                "is probably larger."
-                if between == "repeats"
-                else f"The {name} figure for it is from visits on different days."
-            )
-        if other := [one.norm.treatment for one in judged if one.norm and not one.same_treatment]:
-            yield f"It is from trials of {other[0].window_in_words}, so here it is a rough guide."
+        yield from noise_origins(changes)
         yield from self._grouped("No change", lambda row: [c.unlike for c in row.changes.values()])
         unknown = "No reference has a figure for it."
         yield from self._grouped(
@@ -159,6 +147,28 @@ class FirstPage:
             if earlier.get(score.protocol) and _total(score):
                 name = score_name(score.protocol)
                 yield f"The {name} was {earlier[score.protocol]}, and is now {_total(score)}."
+
+    @property
+    def course(self) -> CourseSection | None:
+        if self.summary.course is None:
+            return None
+        return CourseSection(self.summary.course)
+
+    @property
+    def has_course(self) -> bool:
+        return bool(self.summary.course and self.summary.course.lines)
+
+    def course_figure(self) -> Markup:
+        """Its rows take the room that shorter tables leave."""
+        assert self.course
+        course = self.course.course
+        rows = len(course.metrics) + course.has_falls
+        room_in = max(1.1, 2.3 - 0.22 * len(self._rows))
+        return self.course.figure(Size(WIDTH_IN, min(0.8, room_in / rows), most_columns=7))
+
+    def course_notes(self) -> Iterator[str]:
+        if self.course:
+            yield from self.course.notes(told=" ".join(self.change_notes()))
 
     @property
     def scores(self) -> dict[str, str]:

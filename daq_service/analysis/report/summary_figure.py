@@ -7,11 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from daq_service.analysis.report.drawing import GREY, SERIES
+from daq_service.analysis.report.drawing import BAND, FALL, GREY, SERIES
 from daq_service.analysis.report.wording import shortened, with_unit
 from daq_service.analysis.usual.summary import ConditionSummary
 
-_BAND, _FALL = "#d3dce3", "#d55e00"
 _LOGARITHMIC_FROM = 12
 """The ratio of the largest value to the smallest at which firm ground would vanish beside foam."""
 
@@ -37,7 +36,7 @@ def _time_held(axes: Axes, rows: Sequence[ConditionSummary]) -> None:
     longest = 1.0
     for place, row in enumerate(rows):
         if held := row.task.held:
-            axes.barh(place, held.mean_s, 0.5, color=_FALL if held.falls else SERIES[0])
+            axes.barh(place, held.mean_s, 0.5, color=FALL if held.falls else SERIES[0])
             longest = max(longest, held.mean_s, row.task.planned_s or 0.0)
         if row.held_before:
             _ring(axes, row.held_before.mean_s, place)
@@ -52,7 +51,7 @@ def _measure(axes: Axes, rows: Sequence[ConditionSummary], metric: str) -> None:
         if not (standing := row.standings.get(metric)):
             continue
         if band := standing.band:
-            axes.barh(place, band[2] - band[0], 0.62, band[0], color=_BAND)
+            axes.barh(place, band[2] - band[0], 0.62, band[0], color=BAND)
             axes.plot([band[1]] * 2, [place - 0.31, place + 0.31], color=GREY, lw=1)
             drawn += band
         if (change := row.changes.get(metric)) and not change.unlike:

@@ -13,8 +13,11 @@ import numpy as np
 from daq_service.analysis.choosing.conditions import same_condition
 from daq_service.analysis.choosing.treatment import Treatment
 from daq_service.analysis.result import Result
+from daq_service.analysis.sources import describe_source
 from daq_service.analysis.usual.reference import PERCENTS, Norm, Reference
 
+OTHER_FEEDBACK = "Only some of the trials had feedback."
+OTHER_DURATION = "The trials differ in duration."
 _FILTER_ALONE = 6
 """What ``_fitting_norm`` counts when the trials would fit, if they were filtered otherwise."""
 
@@ -77,6 +80,13 @@ class Change:
         return 100 * ((self.factor if self.percent >= 0 else 1 / self.factor) - 1)
 
     @property
+    def noise_band(self) -> tuple[float, float] | None:
+        """The lowest and the highest value that differ from ``before`` by no more than noise."""
+        if self.factor is None or self.percent is None:
+            return None
+        return self.before / self.factor, self.before * self.factor
+
+    @property
     def beyond_noise(self) -> bool | None:
         if self.unlike or self.percent is None or self.noise_percent is None:
             return None
@@ -114,7 +124,8 @@ def _fitting_norm(
     """The norm, or else how many of the requirements were met, and the first that was not."""
     first, name = results[0], f"The {reference.name} reference"
     if not (norms := [n for n in reference.norms if n.source == _source(first, reference)]):
-        return None, 0, f"{name} has no values for the {first.label or first.source}."
+        label = describe_source(first.source, first.kind).label
+        return None, 0, f"{name} has no values for the {label}."
     if not (norms := [n for n in norms if same_condition(n.condition, first.trial.condition)]):
         return None, 1, f"{name} has no such condition."
     if not (norms := [n for n in norms if n.metric == metric]):
@@ -150,13 +161,10 @@ def change(
     if not earlier or not later:
         return None
     a, b = fmean(earlier), fmean(later)
-    own, *others = (Treatment.of(result) for result in (*now, *before))
-    if len({result.trial.had_feedback for result in (*now, *before)}) > 1:
-        return Change(a, b, "Only some of the trials had feedback.")
-    if not own or not all(other and own.same_window(other) for other in others):
-        return Change(a, b, "The trials differ in duration.")
-    if not all(other and own.same_filter(other) for other in others):
-        return Change(a, b, "The trials were filtered differently.")
+    if why := why_unlike(before, now):
+        return Change(a, b, why)
+    own = Treatment.of(now[0])
+    assert own
     found = [
         (reference, norm, norm.noise)
         for reference in references
@@ -184,6 +192,26 @@ def change(
     shrink = max(1.0, shrink) if noise.between == "visits" else shrink
     factor = (noise.mdc95_factor or 1.0) ** shrink
     return Change(a, b, "", factor, reference, norm, norm.treatment.same_window(own))
+
+
+def why_unlike(before: Sequence[Result], now: Sequence[Result]) -> str:
+    """Why two visits' repeats of a condition cannot be compared, or "" if they can."""
+    both = [*now, *before]
+    own, *others = map(Treatment.of, both)
+    if len({result.trial.had_feedback for result in both}) > 1:
+        return OTHER_FEEDBACK
+    if not own or not all(other and own.same_window(other) for other in others):
+        return OTHER_DURATION
+    if not all(other and own.same_filter(other) for other in others):
+        return "The trials were filtered differently."
+    if len({result.whole_body for result in both}) > 1:
+        return "In some of the trials this plate was under one foot only."
+    return ""
+
+
+def mean_value(results: Sequence[Result], metric: str) -> float | None:
+    values = _values(results, metric)
+    return fmean(values) if values else None
 
 
 def _values(results: Sequence[Result], metric: str) -> list[float]:

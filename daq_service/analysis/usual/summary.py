@@ -1,37 +1,25 @@
 """A visit's summary, with each of its tasks set against what is usual and an earlier visit."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from msgspec import structs
-
-from daq_service.analysis.batch import analyse_each
 from daq_service.analysis.choosing.conditions import in_order
-from daq_service.analysis.choosing.selection import Selection, choose, described_sources
+from daq_service.analysis.choosing.selection import Selection, described_sources
 from daq_service.analysis.choosing.visits import Visits, visit_of
 from daq_service.analysis.comparison import HEADLINE
 from daq_service.analysis.result import Result
 from daq_service.analysis.settings import Settings
 from daq_service.analysis.study import Study
-from daq_service.analysis.usual.reference import (
-    Reference,
-    find_reference,
-    references_near,
-    settings_of,
-)
-from daq_service.analysis.usual.standing import (
-    Change,
-    Standing,
-    change,
-    fits_but_for_filter,
-    standing,
-)
+from daq_service.analysis.usual.course import Course, CourseMaker
+from daq_service.analysis.usual.history import History, most_like, results_of, summary_of
+from daq_service.analysis.usual.reference import Reference, find_reference, references_near
+from daq_service.analysis.usual.standing import Change, Standing, change, standing
 from daq_service.errors import InputError
 from daq_service.storage.formats import ReadOptions
 from daq_service.study.index import snapshot_around
 from daq_service.study.score import Score
-from daq_service.study.visit import Held, VisitSummary, VisitTask, summarize
+from daq_service.study.visit import Held, VisitSummary, VisitTask
 
 _MOST_METRICS = 3
 
@@ -60,6 +48,8 @@ class Summary:
     """The visit that the changes are counted from."""
     earlier_started: str
     earlier_scores: Sequence[Score]
+    course: Course | None
+    """Of this visit's tasks, up to this visit. None unless it was asked for."""
 
 
 @dataclass(frozen=True)
@@ -68,33 +58,44 @@ class Summarizer:
     settings: Settings = field(default_factory=Settings)
     options: ReadOptions = field(default_factory=ReadOptions)
 
-    def summarize(self, results: Sequence[Result], look_around: bool = True) -> Summary | None:
+    def summarize(
+        self, results: Sequence[Result], look_around: bool = True, with_course: bool = False
+    ) -> Summary | None:
         """Of the latest visit that the study chooses among one subject's results.
 
-        If ``look_around``, an earlier visit may also come from the folder that they lie in.
+        If ``look_around``, earlier visits may also come from the folder that they lie in.
         """
         order = Visits(results)
         now = self.study.choose(results)
         if not (counting := [*now.results, *now.timed]):
             return None
         visit, earlier, before = "", None, Selection()
-        if not self.study.pool_visits:
+        pooled = self.study.pool_visits
+        history = self._history(results, counting[0].trial.subject, look_around and not pooled)
+        if not pooled:
             visit = visit_of(max(counting, key=order.number))
             now.keep(lambda result: visit_of(result) == visit, lambda _: "")
-            earlier, before = self._earlier(results, now, visit, look_around)
+        taken = {result.trial.condition for result in (*now.results, *now.timed)}
+        if not pooled:
+            earlier, before = self._earlier(history, visit, taken)
         source = next((one["source"] for one in described_sources(now.results)), "")
         named = self.study.metrics if "all" not in self.study.metrics else ()
         metrics = list(dict.fromkeys(named))[:_MOST_METRICS] or HEADLINE
         references = [*map(find_reference, self.study.references)] or references_near(
             [Path(result.trial.file) for result in counting]
         )
-        summary, earlier_summary = _summary(now), _summary(before)
+        summary, earlier_summary = summary_of(now), summary_of(before)
         names = in_order(task.condition for task in summary.tasks)
         conditions = [
-            self._condition(task, source, metrics, now, before, earlier_summary, references)
+            _condition(history, task, source, metrics, now, before, earlier_summary, references)
             for task in sorted(summary.tasks, key=lambda task: names.index(task.condition))
         ]
         began = min((r.trial.started for r in (*before.results, *before.timed)), default="")
+        course = None
+        if with_course and not pooled:
+            visits = history.visits(history.before(visit), taken) | {visit: now}
+            maker = CourseMaker(history, visits, source, metrics, references)
+            course = maker.course(only_latest_tasks=True)
         return Summary(
             visit,
             source,
@@ -104,108 +105,57 @@ class Summarizer:
             earlier,
             began,
             earlier_summary.scores,
+            course,
         )
+
+    def _history(self, results: Sequence[Result], subject: str, look_around: bool) -> History:
+        include, in_study = self.study.include, []
+        if look_around:
+            own = [r.trial for r in results if r.trial.subject == subject and r.format]
+            studies = {trial.study_id for trial in own}
+            trials = snapshot_around(Path(trial.file) for trial in own).trials(include, [subject])
+            in_study = [trial for trial in trials if trial.study_id in studies]
+        return History(subject, results, in_study, self.settings, self.options, include)
 
     def _earlier(
-        self, results: Sequence[Result], now: Selection, visit: str, look_around: bool
+        self, history: History, visit: str, conditions: Collection[str]
     ) -> tuple[str | None, Selection]:
         """The visit that was asked for, or else the latest one that had any of the conditions."""
-        counting = [*now.results, *now.timed]
-        subject = counting[0].trial.subject
-        conditions = {result.trial.condition for result in counting}
-        around = _around(results, subject) if look_around else []
-        known = [*(result for result in results if result.trial.subject == subject), *around]
-        order, since = Visits(known), self.study.since
-        own = order.of_subject[subject]
-        names = own[: own.index(visit)]
+        names, since = history.before(visit), self.study.since
         if since is not None:
-            called = {visit_of(result) for result in known if order.is_called(result, since)}
+            called = history.called(since)
             if called.isdisjoint(names):
                 choice = f"Choose from {names}." if names else "There is no earlier one."
-                raise InputError(f"{subject} had no visit {since!r} before {visit!r}. {choice}")
+                raise InputError(
+                    f"{history.subject} had no visit {since!r} before {visit!r}. {choice}"
+                )
             names = [name for name in names if name in called]
         for name in reversed(names):
-            files = [
-                one.trial.file
-                for one in around
-                if one.trial.visit == name and one.trial.condition in conditions
-            ]
-            found = [result for result in results if visit_of(result) == name]
-            found += self._analysed(files, self.settings)
-            before = choose(found, Visits(found))
-            before.keep(
-                lambda r: r.trial.condition in conditions and r.trial.subject == subject,
-                lambda _: "",
-            )
-            if before.results or before.timed:
-                return name, before
+            if found := history.visits([name], conditions):
+                return name, found[name]
         return None, Selection()
 
-    def _condition(
-        self,
-        task: VisitTask,
-        source: str,
-        metrics: Sequence[str],
-        now: Selection,
-        before: Selection,
-        earlier_summary: VisitSummary,
-        references: Sequence[Reference],
-    ) -> ConditionSummary:
-        own, earlier, held_before = _results_of(task, source, now), [], None
-        candidates = [one for one in earlier_summary.tasks if one.condition == task.condition]
-        if candidates:
-            kind = task.planned_s, task.feedback
-            likest = max(candidates, key=lambda one: (one.planned_s, one.feedback) == kind)
-            earlier, held_before = _results_of(likest, source, before), likest.held
-        target = fits_but_for_filter(own, metrics, references) if self._may_refilter(own) else None
-        if target:
-            own, earlier = (self._refiltered(results, target) for results in (own, earlier))
-        return ConditionSummary(
-            task,
-            own,
-            held_before,
-            {m: found for m in metrics if (found := standing(own, m, references))},
-            {m: moved for m in metrics if (moved := change(earlier, own, m, references))},
-            target,
-        )
 
-    def _may_refilter(self, results: Sequence[Result]) -> bool:
-        """Our recordings are raw. Another program may have filtered, and a user's choice stands."""
-        chosen = (self.settings.preset, self.settings.lowpass_hz) != ("default", None)
-        return bool(results) and not chosen and all(r.trial.outcome and r.format for r in results)
-
-    def _refiltered(self, results: Sequence[Result], reference: Reference) -> list[Result]:
-        again = self._analysed(
-            [r.trial.file for r in results], settings_of(reference, self.settings)
-        )
-        treated = {(one.trial.file, one.source): one for one in again if not one.problem}
-        found = []
-        for result in results:
-            new = treated.get((result.trial.file, result.source), result)
-            found.append(
-                structs.replace(result, metrics=new.metrics, preprocessing=new.preprocessing)
-            )
-        return found
-
-    def _analysed(self, files: Sequence[str], settings: Settings) -> list[Result]:
-        outcomes = analyse_each(files, settings, self.options, include=self.study.include)
-        return [result for outcome in outcomes for result in outcome.results]
-
-
-def _around(results: Sequence[Result], subject: str) -> list[Result]:
-    """The subject's other trials in the same study, as results that have no metrics yet."""
-    given = {result.trial.id for result in results}
-    own = [result.trial for result in results if result.trial.subject == subject and result.format]
-    studies = {trial.study_id for trial in own}
-    trials = snapshot_around(Path(trial.file) for trial in own).trials(codes=[subject])
-    others = (trial for trial in trials if trial.id not in given and trial.study_id in studies)
-    return [Result(trial=trial, source="", metrics={}) for trial in others]
-
-
-def _summary(chosen: Selection) -> VisitSummary:
-    trials = {result.trial.file: result.trial for result in (*chosen.results, *chosen.timed)}
-    return summarize(trials.values())
-
-
-def _results_of(task: VisitTask, source: str, chosen: Selection) -> list[Result]:
-    return [r for r in chosen.results if r.trial.id in task.trial_ids and r.source == source]
+def _condition(
+    history: History,
+    task: VisitTask,
+    source: str,
+    metrics: Sequence[str],
+    now: Selection,
+    before: Selection,
+    earlier_summary: VisitSummary,
+    references: Sequence[Reference],
+) -> ConditionSummary:
+    own, earlier, held_before = results_of(task, source, now), [], None
+    if likest := most_like(task, earlier_summary.tasks):
+        earlier, held_before = results_of(likest, source, before), likest.held
+    target = history.filter_for(own, metrics, references)
+    own, earlier = history.filtered_as(target, own), history.filtered_as(target, earlier)
+    return ConditionSummary(
+        task,
+        own,
+        held_before,
+        {m: found for m in metrics if (found := standing(own, m, references))},
+        {m: moved for m in metrics if (moved := change(earlier, own, m, references))},
+        target,
+    )

@@ -5,7 +5,7 @@ from xml.etree.ElementTree import TreeBuilder
 import pytest
 from click.testing import CliRunner
 
-from daq_service.analysis.report import first_page, sections
+from daq_service.analysis.report import course_section, first_page, sections
 from daq_service.cli.main import daq as main
 from daq_service.config import config_from_dict
 from daq_service.daemon.simulation import simulated_rig
@@ -77,7 +77,7 @@ def report(daq, tmp_path, monkeypatch):
     def run(*words, figures=False, status=0):
         with monkeypatch.context() as patch:
             if not figures:
-                for module in (sections, first_page):
+                for module in (sections, first_page, course_section):
                     patch.setattr(module, "svg", lambda *_, **__: "figure")
             result = daq("report", *words, "--json")
         assert result.exit_code == status, result.stderr
