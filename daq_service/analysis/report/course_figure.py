@@ -25,11 +25,13 @@ from daq_service.study.plain_files import moment
 _HELD = "time held"
 """Stands among the metrics' names for the row of times."""
 _TYPE_PT, _LINE_PT = 7.0, 8.4
-_LABELS_PT, _TICKS_PT = 46.0, 22.0
+_LABELS_PT, _TICKS_PT = 46.0, 26.0
 """At the left: for the measures' names, and for the numbers on their axes."""
 _GAP_PT = 6.0
 _APART_PT = 8.0
 """Visits are moved this far apart where there is room, so that each has its dot and its number."""
+_SHORT_KEY_LINES = 2
+"""A longer key names only the visits whose numbers are on the axis."""
 _LEAST_RATIO = 2.0
 """An axis spans this much, so that a small change does not fill it."""
 _TICK_STEPS = ((1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1, 3), (1,))
@@ -102,8 +104,12 @@ def time_axis(visits: Sequence[CourseVisit], width_pt: float, key_width_pt: floa
     places = _places(visits, width_pt, 4.0)
     # An entry is not broken between two lines.
     entries = [f"{n}: {', '.join(name)}".replace(" ", "\xa0") for n, name in enumerate(names, 1)]
+    numbers = _numbers_that_fit(places)
     key = _wrapped("Visit " + " · ".join(entries), key_width_pt)
-    return TimeAxis(width_pt, places, _numbers_that_fit(places), key)
+    if len(key) > _SHORT_KEY_LINES:
+        numbered = itertools.compress(entries, numbers)
+        key = _wrapped("Visit " + " · ".join(numbered), key_width_pt)
+    return TimeAxis(width_pt, places, numbers, key)
 
 
 def name_and_date(visit: CourseVisit, among: Sequence[CourseVisit]) -> list[str]:

@@ -49,7 +49,7 @@ class CourseSection:
         if any(one.noise_band for one in self._changes):
             parts.append("Band: the change since the first dot that is only noise.")
         if any(one.beyond_noise for one in self._changes):
-            parts.append("Black diamond: more than noise.")
+            parts.append("Black diamond: outside it.")
         if self.course.has_falls:
             parts.append("Orange triangle: balance was lost. Time held has no figure for noise.")
         return " ".join(parts)

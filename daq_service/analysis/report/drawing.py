@@ -30,7 +30,8 @@ SERIES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", INK)
 
 _STYLE: dict[str, Any] = {
     "font.size": 8,
-    "font.sans-serif": ["Arial", "Liberation Sans", "Helvetica", "DejaVu Sans"],
+    # The layout leaves room for this wide font, which Matplotlib brings. A page sets its own.
+    "font.sans-serif": ["DejaVu Sans"],
     # A $ in a condition's name is not the start of a formula, and the browser sets the type.
     "text.parse_math": False,
     "svg.fonttype": "none",

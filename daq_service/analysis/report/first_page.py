@@ -1,5 +1,6 @@
 """The page that a clinician hands over: each condition against what is usual, and the change."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -17,6 +18,9 @@ from daq_service.analysis.report.wording import NONE, fixed, listed, number, spa
 from daq_service.analysis.usual.standing import Change
 from daq_service.analysis.usual.summary import ConditionSummary, Summary
 from daq_service.study.score import Score, score_name
+
+_LETTERS_PER_LINE = 105
+"""Of a notice, in the widest font."""
 
 
 @dataclass(frozen=True)
@@ -47,8 +51,25 @@ class FirstPage:
     def has_values(self) -> bool:
         return bool(self.timed or self._metrics)
 
+    @property
+    def dense(self) -> bool:
+        """Whether its tables are set closely."""
+        return len(self._rows) > 4 or self.has_course
+
+    def doubts_that_fit(self, doubts: Sequence[str], errors: Sequence[str]) -> int:
+        """How many of them the sheet has room for, below the ``errors`` in its head."""
+        free_lines = 12
+        if self.summary.earlier is not None:
+            free_lines = 3 if len(self._rows) > 4 else 5
+        free_lines = max(2, free_lines - sum(map(_lines, errors)))
+        for count, doubt in enumerate(doubts):
+            free_lines -= _lines(doubt)
+            if free_lines < 0:
+                return count
+        return len(doubts)
+
     def chart(self) -> Markup:
-        height_in = min(6.0, 0.45 + 0.15 * len(self._rows))
+        height_in = min(6.0, 0.45 + (0.135 if self.has_course else 0.2) * len(self._rows))
         return svg(height_in, summary_figure.against_usual, self._rows, self._metrics, self.timed)
 
     @property
@@ -163,7 +184,7 @@ class FirstPage:
         assert self.course
         course = self.course.course
         rows = len(course.metrics) + course.has_falls
-        room_in = max(1.1, 2.3 - 0.22 * len(self._rows))
+        room_in = max(1.05, 2.9 - 0.3 * len(self._rows))
         return self.course.figure(Size(WIDTH_IN, min(0.8, room_in / rows), most_columns=7))
 
     def course_notes(self) -> Iterator[str]:
@@ -187,6 +208,10 @@ class FirstPage:
         for reason, own in conditions.items():
             everywhere = len(own) >= sum(bool(row.standings) for row in self._rows)
             yield f"{what} is given{'' if everywhere else f' for {listed(own)}'}. {reason}"
+
+
+def _lines(text: str) -> int:
+    return math.ceil(len(text) / _LETTERS_PER_LINE)
 
 
 def _change_cells(one: Change | None) -> list[str]:
