@@ -14,7 +14,7 @@ from daq_service.analysis.result import Result
 from daq_service.analysis.study import Study
 from daq_service.analysis.usual.summary import Summarizer, Summary
 from daq_service.findings import Code
-from daq_service.study.trial import Fault
+from daq_service.study.trial import Fault, file_name
 
 Kind = Literal["trial", "visit", "comparison"]
 
@@ -46,14 +46,29 @@ class Contents:
         named = all(trial.subject for trial in self.trials)
         return f"Visit of {first.subject}" if named else wording.counted(len(self.trials), "trial")
 
+    def why_not_counted(self, trial: ReportedTrial) -> str:
+        """Why its sway is in no mean of its own visit, or "" if it is in one."""
+        if trial in self.current:
+            return self.left_out.get(trial.number, "")
+        return trial.main.trial.decision.why or trial.main.problem
+
+    def mark(self, trial: ReportedTrial) -> str:
+        """What a list says below a trial that does not count."""
+        why = self.why_not_counted(trial)
+        if not why:
+            return ""
+        if trial.main.trial.decision.time_counts:
+            return self._plain(f"Its time counts, and its sway does not. {why}")
+        return self._plain(f"Not counted. {why}")
+
     def findings(self, trial: ReportedTrial) -> list[str]:
         findings, texts = trial.findings, []
-        reason, fault = self.left_out.get(trial.number, ""), trial.main.trial.decision.fault
+        reason, fault = self.why_not_counted(trial), trial.main.trial.decision.fault
         # A finding says why already, where a trial cannot be read or has no metrics.
         told = fault is Fault.UNREADABLE or (
             trial.main.trial.decision.counts and trial.main.problem
         )
-        if reason and trial in self.current and not told:
+        if reason and not told:
             left_out = (
                 "Its sway does not count." if self.kind == "trial" else "Left out of the means."
             )
@@ -100,8 +115,11 @@ class Contents:
         """A report is handed over, and the folders of this machine are nobody's business."""
         for trial in self.trials if ".mcap" in text or "/" in text or "\\" in text else ():
             text = text.replace(trial.main.trial.file, trial.path.name)
-            if self.kind != "trial":
-                text = text.replace(f"again as {trial.path.name}", f"again as trial {trial.number}")
+            # A copy may have its original's name.
+            if self.kind != "trial" and trial.main.trial.decision.fault is not Fault.COPY:
+                name = file_name(trial.main.trial.file)
+                for words in ("again as", "same trial as"):
+                    text = text.replace(f"{words} {name}", f"{words} trial {trial.number}")
         return wording.for_operator(text)
 
 
