@@ -134,7 +134,7 @@ def compare_chosen(
         offered = [r.metrics[metric] for r in kept if metric in r.metrics]
         if lacking := sum(not _is_number(value) for value in offered):
             which = "1 result lacks" if lacking == 1 else f"{lacking} results lack"
-            warnings[f"{which} {metric}."] = "`daq analyze` says why."
+            warnings[f"{which} “{CATALOGUE[metric].label}”."] = "`daq analyze` says why."
     if len(layout.levels) == 1 and (by != "condition" or len(order.of_subject) > 1):
         warnings[f"There is only the {by} {layout.levels[0]!r}, so nothing is tested."] = ""
     warnings |= correct(found["comparisons"], correction)

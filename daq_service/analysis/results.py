@@ -190,8 +190,8 @@ def _warnings(one: Measured, trial: StudyTrial, findings: Iterable[Finding]) -> 
     if not one.whole_body:
         share = f"{one.load_share:.0%}" if one.load_share is not None else "a part"
         yield (
-            f"The source {one.source.name} is the CoP under one foot, with {share} of the weight. "
-            "The body's is the source net."
+            f"The {one.source.label} is under one foot, with {share} of the weight. "
+            "The body's is the net centre of pressure."
         )
     if trial.fell:
         yield (

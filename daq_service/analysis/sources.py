@@ -59,6 +59,14 @@ def describe_source(name: str, kind: str = "") -> Source:
     return Source("imu" if "imu" in (name, kind) else "plate", name)
 
 
+def source_label(name: str, kind: str = "") -> str:
+    """What a sentence calls it after "the". A table may not say what kind a lab's own name is."""
+    source = describe_source(name, kind)
+    if not kind and source.kind == "plate" and name != "plate":
+        return f'device "{name}"'
+    return source.label
+
+
 def in_order(names: Iterable[str]) -> list[str]:
     """Each name once: the usual sources, then the net CoP, then the others as they came."""
     first = (*SOURCES, NET)

@@ -9,8 +9,10 @@ from typing import Any
 
 from daq_service.analysis.choosing.selection import some
 from daq_service.analysis.comparison import HEADLINE
-from daq_service.analysis.statistics.contrasts import SHOWN_TESTS
+from daq_service.analysis.sources import source_label
+from daq_service.analysis.statistics.contrasts import CORRECTION_NAMES, SHOWN_TESTS
 from daq_service.cli.study_folder import columns
+from daq_service.methods.metrics import CATALOGUE
 from daq_service.study.score import score_name
 from daq_service.study.trial import file_name
 
@@ -31,7 +33,7 @@ def summary(found: Found, sources: Sequence[str], metrics: Sequence[str]) -> Ite
             yield from _block(found, source, names[first : first + 2])
     yield from _times(found)
     said = (
-        f"Means [95 % CI]. p is the t-test's, adjusted ({found['correction']}) over all "
+        f"Means [95 % CI]. p is the t-test's, {_adjusted(found)} over all "
         f"{len(found['comparisons'])} comparisons. --metric and --source make them fewer, and "
         "--full shows them all."
     )
@@ -86,14 +88,20 @@ def in_full(found: Found) -> Iterator[str]:
         )
     labels = {source["source"]: source["label"] for source in found["sources"]}
     for (source, metric), block in blocks.items():
-        yield from (f"{source} ({labels[source]}): {metric}", *block, "")
+        title = f"{CATALOGUE[metric].label_with_unit} of the {labels[source]}"
+        yield from (f"{title} (--source {source} --metric {metric})", *block, "")
     yield from _times(found)
     yield (
         "Mean ± SD [95 % CI] over subjects, after averaging each subject's repeats. "
-        f"Correction: {found['correction']}, over {len(found['comparisons'])} comparisons."
+        f"p is {_adjusted(found)} over {len(found['comparisons'])} comparisons."
     )
     yield from dict.fromkeys(itertools.chain(*(row["notes"] for row in found["comparisons"])))
     yield from _left_out(found)
+
+
+def _adjusted(found: Found) -> str:
+    method = CORRECTION_NAMES.get(found["correction"])
+    return f"adjusted by {method} method" if method else "not adjusted"
 
 
 def _block(found: Found, source: dict[str, str], metrics: Sequence[str]) -> Iterator[str]:
@@ -176,10 +184,13 @@ def _times(found: Found) -> Iterator[str]:
 
 def _left_out(found: Found, brief: bool = False) -> Iterator[str]:
     left_out = defaultdict(list)
+    kinds = {source["source"]: source["kind"] for source in found["sources"]}
     for row in found["left_out"]:
         left_out[row["file"], row["reason"]].append(row["source"])
     for (file, reason), sources in left_out.items():
-        which = f" ({', '.join(sources)})" if any(sources) else ""
+        which = ""
+        if any(sources) and not set(sources) >= set(kinds):
+            which = f" ({', '.join(source_label(one, kinds.get(one, '')) for one in sources)})"
         yield f"Left out: {file_name(file) if brief else file}{which}. {reason}"
 
 

@@ -8,6 +8,7 @@ import click
 import msgspec
 
 from daq_service.analysis.settings import Settings
+from daq_service.analysis.sources import source_label
 from daq_service.analysis.study import Study
 from daq_service.analysis.usual.reference import (
     PERCENTS,
@@ -22,6 +23,7 @@ from daq_service.cli.reading import reading_options
 from daq_service.cli.study_folder import columns
 from daq_service.cli.study_options import choice_options, gather_results
 from daq_service.errors import InputError
+from daq_service.methods.metrics import CATALOGUE
 from daq_service.storage.formats import ReadOptions
 from daq_service.study.plain_files import checked_label, checked_text, save
 
@@ -116,6 +118,12 @@ def show(table: str, as_json: bool) -> None:
         click.echo("\n".join(_lines(reference)))
 
 
+def _title(source: str, metric: str) -> str:
+    """A table is a plain file, and may name a metric that this release does not have."""
+    measure = CATALOGUE[metric].label_with_unit if metric in CATALOGUE else metric
+    return f"{measure} of the {source_label(source)}"
+
+
 def _lines(reference: Reference) -> Iterator[str]:
     yield from columns(
         [[text] for text in (reference.name, reference.credit, reference.limits) if text]
@@ -136,7 +144,7 @@ def _lines(reference: Reference) -> Iterator[str]:
                     *("-" if v is None else f"{v:.4g}" for v in (*figures, *retest)),
                 ]
             )
-        yield from ("", f"{source}: {metric}", *columns([head, *rows]))
+        yield from ("", _title(source, metric), *columns([head, *rows]))
     between = {norm.noise.between for norm in reference.norms if norm.noise}
     yield "\nThe percentiles are of each subject's mean of these trials."
     if between:

@@ -9,7 +9,7 @@ from daq_service.analysis.choosing.rows import row_key
 from daq_service.analysis.choosing.treatment import Treatment
 from daq_service.analysis.choosing.visits import Visits, visit_of
 from daq_service.analysis.result import Result
-from daq_service.analysis.sources import describe_source, in_order
+from daq_service.analysis.sources import describe_source, in_order, source_label
 from daq_service.analysis.tables.labels import folded
 from daq_service.errors import InputError
 from daq_service.study.subjects import near_misses
@@ -137,12 +137,12 @@ def doubts(results: Sequence[Result]) -> dict[str, str]:
     for result in results:
         if treatment := Treatment.of(result):
             durations.append(treatment.end_s - treatment.start_s)
-            filters[result.source].append(treatment)
+            filters[source_label(result.source, result.kind)].append(treatment)
         if result.trial.feedback:
             feedback[result.trial.condition].add(result.trial.had_feedback)
-    for source, treatments in filters.items():
+    for of_source, treatments in filters.items():
         if not all(map(treatments[0].same_filter, treatments)):
-            found[f"The {source} results were filtered differently."] = (
+            found[f"The results of the {of_source} were filtered differently."] = (
                 "Give one --lowpass for all."
             )
     if durations and max(durations) > 1.1 * min(durations):

@@ -10,6 +10,7 @@ from daq_service.analysis.report.trial import ReportedTrial
 from daq_service.analysis.report.wording import counted, listed, metric_label, span
 from daq_service.analysis.settings import PRESETS, Settings
 from daq_service.analysis.sources import Source
+from daq_service.analysis.statistics.contrasts import CORRECTION_NAMES
 from daq_service.methods.metrics import CATALOGUE
 
 _DEVICES = {"plate": "force plate", "imu": "inertial measurement unit (IMU)"}
@@ -28,7 +29,6 @@ _TESTS = {
     "paired": "paired t-tests (effect size: Cohen's dz) and Wilcoxon signed-rank tests",
     "independent": "Welch's t-tests (effect size: Hedges' g) and Wilcoxon rank-sum tests",
 }
-_CORRECTIONS = {"holm": "Holm's", "bonferroni": "Bonferroni's", "fdr": "Benjamini and Hochberg's"}
 
 _HOW = {
     "net": "The net CoP is the mean of the plates' CoPs, weighted by their vertical forces.",
@@ -224,7 +224,7 @@ def _statistics(found: dict[str, Any]) -> Iterator[str]:
             text for design, text in _TESTS.items() if any(c["design"] == design for c in tested)
         )
         yield f"Conditions were compared by two-sided {tests} (rank-biserial r)."
-        if method := _CORRECTIONS.get(found["correction"]):
+        if method := CORRECTION_NAMES.get(found["correction"]):
             yield (
                 f"For each kind of test, p-values were adjusted by {method} method over "
                 f"{counted(len(tested), 'comparison')}."

@@ -10,19 +10,17 @@ import numpy as np
 
 from daq_service.analysis.report.trial import ReportedTrial
 from daq_service.analysis.report.wording import (
-    AXES,
     NONE,
     mean_and_sd,
     metric_value,
     moment,
     source_name,
     span,
-    stem_label,
 )
 from daq_service.analysis.result import Result
 from daq_service.analysis.statistics.two_samples import describe
 from daq_service.methods.metrics import CATALOGUE
-from daq_service.methods.metrics.catalogue import names_in
+from daq_service.methods.metrics.catalogue import AXES, names_in, stem_label
 from daq_service.storage.measurement import device_label
 
 _CHECKS = {"weight": "Known weight", "rod": "Rod", "pendulum": "Pendulum", "adc": "ADC quality"}

@@ -14,29 +14,9 @@ _SOURCE_NAMES = {
     "centre_of_mass": "Centre of mass, from the plate",
 }
 _COMMAND = re.compile(r"(?<![\w-])--[a-z]|`daq ")
-AXES = {"planar": "planar", "ap": "AP", "ml": "ML", "rd": "radius"}
 NONE = "–"
 
 _PLACES = {"centre": 1, "ellipse_angle": 1, "ap_ml_correlation": 3}
-_STEMS = {
-    "ellipse_area": "95 % ellipse area",
-    "ellipse_major": "Ellipse, long semi-axis",
-    "ellipse_minor": "Ellipse, short semi-axis",
-    "hull_area": "Convex hull area",
-    "max_distance": "Largest distance",
-    "centre": "Mean position",
-    "prieto_mean_frequency": "Prieto's mean frequency",
-    "ap_ml_correlation": "Correlation of AP and ML",
-    "frequency_50": "50 % power frequency",
-    "frequency_95": "95 % power frequency",
-    "com_rms_distance": "RMS distance of the centre of mass",
-    "com_correlation": "Correlation",
-    "com_rms_difference": "RMS difference",
-    "com_lag": "Lag of the IMU",
-    "range_tilt": "Range of tilt",
-    "acceleration_frequency_50": "Acceleration, 50 % power frequency",
-    "acceleration_frequency_95": "Acceleration, 95 % power frequency",
-}
 
 
 def source_name(source: str, kind: str = "") -> str:
@@ -51,20 +31,12 @@ def for_operator(text: str) -> str:
     return " ".join([first, *(sentence for sentence in others if not _COMMAND.search(sentence))])
 
 
-def stem_label(stem: str) -> str:
-    words = stem.replace("_", " ").capitalize().replace("Rms", "RMS")
-    for prefix in ("Fractal dimension ", "Peak velocity "):
-        words = words.replace(prefix, f"{prefix.rstrip()}, ")
-    return _STEMS.get(stem, words)
-
-
 def metric_label(name: str) -> str:
-    metric = CATALOGUE[name]
-    return stem_label(metric.stem) + ("" if metric.axis == "planar" else f", {AXES[metric.axis]}")
+    return CATALOGUE[name].label
 
 
 def with_unit(name: str) -> str:
-    return metric_label(name) + (f" ({unit})" if (unit := CATALOGUE[name].unit) else "")
+    return CATALOGUE[name].label_with_unit
 
 
 def number(value: float | None, digits: int = 3) -> str:

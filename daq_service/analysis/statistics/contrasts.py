@@ -23,6 +23,12 @@ SHOWN_TESTS = {
     "independent": {"welch_t": ("Welch's t", "g"), "rank_sum": ("rank-sum", "r")},
 }
 """For each design, the tests that suit it: their names for people, and their effect sizes."""
+CORRECTION_NAMES = {
+    "holm": "Holm's",
+    "bonferroni": "Bonferroni's",
+    "fdr": "Benjamini and Hochberg's",
+}
+"""For people, before the word "method"."""
 
 Subjects = dict[str, float]
 """Each subject's mean."""

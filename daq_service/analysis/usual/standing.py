@@ -13,7 +13,7 @@ import numpy as np
 from daq_service.analysis.choosing.conditions import same_condition
 from daq_service.analysis.choosing.treatment import Treatment
 from daq_service.analysis.result import Result
-from daq_service.analysis.sources import describe_source
+from daq_service.analysis.sources import source_label
 from daq_service.analysis.usual.reference import PERCENTS, Norm, Reference
 
 OTHER_FEEDBACK = "Only some of the trials had feedback."
@@ -124,7 +124,7 @@ def _fitting_norm(
     """The norm, or else how many of the requirements were met, and the first that was not."""
     first, name = results[0], f"The {reference.name} reference"
     if not (norms := [n for n in reference.norms if n.source == _source(first, reference)]):
-        label = describe_source(first.source, first.kind).label
+        label = source_label(first.source, first.kind)
         return None, 0, f"{name} has no values for the {label}."
     if not (norms := [n for n in norms if same_condition(n.condition, first.trial.condition)]):
         return None, 1, f"{name} has no such condition."

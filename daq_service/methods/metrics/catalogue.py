@@ -22,6 +22,33 @@ _UNITS = {
     "count": "count",
     "": "",
 }
+AXES = {"planar": "planar", "ap": "AP", "ml": "ML", "rd": "radius"}
+_STEMS = {
+    "ellipse_area": "95 % ellipse area",
+    "ellipse_major": "Ellipse, long semi-axis",
+    "ellipse_minor": "Ellipse, short semi-axis",
+    "hull_area": "Convex hull area",
+    "max_distance": "Largest distance",
+    "centre": "Mean position",
+    "prieto_mean_frequency": "Prieto's mean frequency",
+    "ap_ml_correlation": "Correlation of AP and ML",
+    "frequency_50": "50 % power frequency",
+    "frequency_95": "95 % power frequency",
+    "com_rms_distance": "RMS distance of the centre of mass",
+    "com_correlation": "Correlation",
+    "com_rms_difference": "RMS difference",
+    "com_lag": "Lag of the IMU",
+    "range_tilt": "Range of tilt",
+    "acceleration_frequency_50": "Acceleration, 50 % power frequency",
+    "acceleration_frequency_95": "Acceleration, 95 % power frequency",
+}
+
+
+def stem_label(stem: str) -> str:
+    words = stem.replace("_", " ").capitalize().replace("Rms", "RMS")
+    for prefix in ("Fractal dimension ", "Peak velocity "):
+        words = words.replace(prefix, f"{prefix.rstrip()}, ")
+    return _STEMS.get(stem, words)
 
 
 @dataclass(frozen=True)
@@ -36,6 +63,17 @@ class Metric:
     source: str
     group: str
     """The metrics of a group are computed together, and need the same of a trial."""
+
+    @property
+    def label(self) -> str:
+        """For people, such as "Mean velocity, AP"."""
+        if self.axis == "planar":
+            return stem_label(self.stem)
+        return f"{stem_label(self.stem)}, {AXES[self.axis]}"
+
+    @property
+    def label_with_unit(self) -> str:
+        return f"{self.label} ({self.unit})" if self.unit else self.label
 
 
 _ONE, _TWO, _THREE = ("planar",), ("ap", "ml"), ("planar", "ap", "ml")

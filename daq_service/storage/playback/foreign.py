@@ -15,7 +15,7 @@ from daq_service.pipeline.kinds import Kind, kind_named
 from daq_service.pipeline.kinds.loads import LOADS
 from daq_service.pipeline.raw_block import RawBlock, joined
 from daq_service.storage.formats import ReadOptions, read_measurement
-from daq_service.storage.measurement import ImuData, PlateData, Series
+from daq_service.storage.measurement import ImuData, PlateData, Series, device_label
 from daq_service.storage.recording.layout import Event, State
 from daq_service.wire.format import gap_event
 from drivers.source import Floats
@@ -80,7 +80,7 @@ class Foreign:
             changes["lowpass_hz"] = 0.0
             self.warnings.append(
                 f"At {series.rate_hz:g} Hz there is no low-pass at {given.lowpass_hz:g} Hz, so the "
-                f"{name}'s samples are played unfiltered."
+                f"samples of the {device_label(name, given.kind)} are played unfiltered."
             )
         return msgspec.structs.replace(given, driver="file", rate_hz=series.rate_hz, **changes)
 
