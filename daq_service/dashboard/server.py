@@ -12,6 +12,7 @@ from aiohttp.typedefs import Handler
 
 from daq_service.client import Client
 from daq_service.dashboard.access import Access, add_headers
+from daq_service.dashboard.course_routes import CourseRoutes
 from daq_service.dashboard.downloads import Downloads
 from daq_service.dashboard.feed import TOPICS, Feed
 from daq_service.dashboard.folder import Folder
@@ -80,6 +81,7 @@ def _application(access: Access, relay: Relay, folder: Folder, feed: Feed) -> we
 
     jobs = Jobs()
     study, downloads = StudyRoutes(folder, jobs, feed), Downloads(folder, jobs)
+    courses = CourseRoutes(folder, jobs)
     application = web.Application(middlewares=[access.guard], client_max_size=MAX_REQUEST_BYTES)
     application.on_response_prepare.append(add_headers)
     application.add_routes(
@@ -100,6 +102,8 @@ def _application(access: Access, relay: Relay, folder: Folder, feed: Feed) -> we
             web.post("/api/subject", study.set_subject),
             web.post("/api/amend", study.amend),
             web.post("/api/undo", study.undo),
+            web.get("/api/course", courses.course, allow_head=False),
+            web.get("/api/course/figure", courses.figure, allow_head=False),
             web.get("/table", downloads.table, allow_head=False),
             web.get("/report", downloads.report, allow_head=False),
             web.get("/csv", downloads.csv, allow_head=False),

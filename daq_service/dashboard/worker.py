@@ -89,11 +89,48 @@ def _stabilograms(path: Path) -> dict[str, Any]:
     return {"lines": lines, "heights_m": heights_m}
 
 
+def _course(
+    paths: list[Path], out: BinaryIO, subject: str, source: str, running: str | None
+) -> None:
+    """``paths`` holds the study's folder. The answer is a ``DrawnCourse``."""
+    import msgspec
+
+    from daq_service.analysis.report.course_figure import Size
+    from daq_service.analysis.report.course_section import CourseSection
+    from daq_service.analysis.report.drawing import standing_alone
+    from daq_service.analysis.usual.course import course_of_subject
+    from daq_service.study.index import StudyIndex
+
+    trials = StudyIndex(paths[0], confined=True).snapshot().trials(codes=[subject])
+    try:
+        course = course_of_subject(subject, [t for t in trials if t.id != running], source)
+    except DaqError as error:
+        # A file's name need not be valid Unicode.
+        problem = str(error).encode(errors="replace").decode()
+        out.write(msgspec.json.encode({"problem": problem, "whole": False}))
+        return
+    section = CourseSection(course)
+    answer: dict[str, object] = {
+        "notes": [*section.notes(), *section.filter_notes()],
+        "whole": not course.unreadable,
+    }
+    if course.lines:
+        # At 640 to 960 pixels, and at 960 to 1400, the type is then 11 to 16 pixels high.
+        sizes = {"narrow": Size(5.6, 0.65, most_columns=4), "wide": Size(8.4, 0.75, most_columns=7)}
+        answer["figures"] = {
+            name: standing_alone(section.figure(size)) for name, size in sizes.items()
+        }
+        answer["heading"] = ", ".join(filter(None, [section.heading, section.source_name]))
+        answer["caption"] = section.caption
+    out.write(msgspec.json.encode(answer))
+
+
 _JOBS: dict[str, Callable[..., None]] = {
     "report": _report,
     "table": _table,
     "csv": _csv,
     "paths": _paths,
+    "course": _course,
 }
 
 

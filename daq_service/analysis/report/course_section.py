@@ -48,8 +48,10 @@ class CourseSection:
             parts = ["Dot: a visit's mean. Not all dates are known, so visits are spaced evenly."]
         if any(one.noise_band for one in self._changes):
             parts.append("Band: the change since the first dot that is only noise.")
+        if any(map(_band_varies, self.course.lines)):
+            parts.append("Its width follows each visit's number of trials, and the age.")
         if any(one.beyond_noise for one in self._changes):
-            parts.append("Black diamond: outside it.")
+            parts.append("Black diamond: outside the band.")
         if self.course.has_falls:
             parts.append("Orange triangle: balance was lost. Time held has no figure for noise.")
         return " ".join(parts)
@@ -59,7 +61,7 @@ class CourseSection:
         course = self.course
         origins = " ".join(noise_origins(self._changes))
         if origins and origins not in told:
-            yield f"The band rests on a figure for noise. {origins}"
+            yield f"Noise is the change that chance alone can give. {origins}"
         if len(course.visits) < 2:
             yield "The course comes with the second visit that has the same conditions."
         elif course.taken_once:
@@ -142,6 +144,11 @@ def noise_origins(changes: Sequence[Change]) -> Iterator[str]:
 
 def _changes_of(line: Line) -> list[Change]:
     return [one for point in line.points for one in point.changes.values()]
+
+
+def _band_varies(line: Line) -> bool:
+    factors = {(name, one.factor) for point in line.points for name, one in point.changes.items()}
+    return len(factors) > len({name for name, _ in factors})
 
 
 def _some(names: Sequence[str], plural: str) -> str:

@@ -81,6 +81,11 @@ def svg(
     return Markup(re.sub(r' d="[^"<>]*"(?=[^<>]*>)', _shorten, image))
 
 
+def standing_alone(image: Markup) -> str:
+    """As a file of its own, which no page gives a font."""
+    return str(image).replace("'DejaVu Sans', sans-serif", "Arial, 'Liberation Sans', sans-serif")
+
+
 def square_panels(figure: Figure, count: int, side_in: float, title_lines: int) -> list[Axes]:
     """A row from the left, which sets the figure's height. An automatic layout clips squares."""
     left, below, gap = 0.55, 0.42, 0.15

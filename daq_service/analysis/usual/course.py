@@ -106,9 +106,9 @@ class _Alike:
         return [result for member in self.members for result in member.results]
 
 
-def course_of_subject(trials: Sequence[StudyTrial], source: str = "") -> Course:
+def course_of_subject(subject: str, trials: Sequence[StudyTrial], source: str = "") -> Course:
     """From all of one subject's decided trials. Without such a ``source``, the main one is used."""
-    history = History(trials[0].subject, [], trials, Settings(), ReadOptions())
+    history = History(subject, [], trials, Settings(), ReadOptions())
     visits = history.visits(history.names, {trial.condition for trial in trials})
     measured = [chosen.results for chosen in visits.values() if chosen.results]
     if not any(result.source == source for results in measured for result in results):

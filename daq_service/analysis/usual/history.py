@@ -74,7 +74,7 @@ class History:
         self.names = self._order.of_subject.get(subject, [])
         """Those of the visits, the earliest first."""
         self.unreadable: list[StudyTrial] = []
-        """Among the trials that were asked for so far."""
+        """Among the trials that were asked for so far, and would count."""
 
     def before(self, visit: str) -> list[str]:
         return self.names[: self.names.index(visit)]
@@ -136,7 +136,7 @@ class History:
         outcomes = analyse_each(files, self._settings, self._options, include=self._include)
         for trial, outcome in zip(unmeasured, outcomes, strict=True):
             self._results += outcome.results
-            if outcome.error:
+            if outcome.error and (trial.decision.counts or trial.decision.time_counts):
                 self.unreadable.append(trial)
 
     def _stored(self, trial: StudyTrial) -> list[Result]:
