@@ -1,5 +1,6 @@
 """A subject's course on the page, from a server in this process."""
 
+import asyncio
 from concurrent.futures import ThreadPoolExecutor
 from xml.etree import ElementTree
 
@@ -7,6 +8,7 @@ import pytest
 from playwright.sync_api import expect
 
 from daq_service.dashboard import folder, jobs
+from tests.daemon_process import PATIENCE_S
 from tests.dashboard.served import Site
 from tests.dashboard.test_study_routes import get, serving
 from tests.study.made_study import APRIL, MARCH, MCTSIB, MadeStudy, run
@@ -57,8 +59,7 @@ def test_the_work_is_done_again_only_when_something_of_the_subject_changes(site,
     def stamp(**more):
         return get(site, "/api/course", subject="S01", **more)["stamp"]
 
-    with ThreadPoolExecutor() as tabs:
-        stamps = set(tabs.map(lambda _: stamp(), range(3)))
+    stamps = {stamp()}
     site.lab.trial("S02", day=APRIL)
     site.lab.set("S02", "--birth-year", 1950)
     assert stamps == {stamp()}
@@ -74,6 +75,21 @@ def test_the_work_is_done_again_only_when_something_of_the_subject_changes(site,
         stamps.add(stamp())
     stamps.add(stamp(source="imu"))
     assert len(stamps) == len(started) == 6
+
+
+def test_two_tabs_share_one_job(site, started, monkeypatch):
+    answer = jobs.Jobs.run
+
+    async def answer_once_the_other_waits(self, *args, **options):
+        async with asyncio.timeout(PATIENCE_S):
+            while not started and not self.turn._waiters:
+                await asyncio.sleep(0)
+        await answer(self, *args, **options)
+
+    monkeypatch.setattr(jobs.Jobs, "run", answer_once_the_other_waits)
+    with ThreadPoolExecutor() as tabs:
+        first, second = tabs.map(lambda _: get(site, "/api/course", subject="S01"), range(2))
+    assert first == second and len(started) == 1
 
 
 def test_one_visit_and_a_replay_have_no_figure_and_start_no_work(site, started, monkeypatch):

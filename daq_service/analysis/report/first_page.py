@@ -60,7 +60,7 @@ class FirstPage:
         """How many of them the sheet has room for, below the ``errors`` in its head."""
         free_lines = 12
         if self.summary.earlier is not None:
-            free_lines = 3 if len(self._rows) > 4 else 5
+            free_lines = 3 if len(self._rows) > 4 else 7
         free_lines = max(2, free_lines - sum(map(_lines, errors)))
         for count, doubt in enumerate(doubts):
             free_lines -= _lines(doubt)
