@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 WIDTH_IN = 7.0
 """The text's width on A4, so that type is printed at its nominal size."""
 INK, GREY = "#1c2329", "#66707a"
+BAND, FALL = "#d3dce3", "#d55e00"
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _COLOURS = {
     "plate": "#0072b2",
@@ -29,7 +30,8 @@ SERIES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", INK)
 
 _STYLE: dict[str, Any] = {
     "font.size": 8,
-    "font.sans-serif": ["Arial", "Liberation Sans", "Helvetica", "DejaVu Sans"],
+    # The layout leaves room for this wide font, which Matplotlib brings. A page sets its own.
+    "font.sans-serif": ["DejaVu Sans"],
     # A $ in a condition's name is not the start of a formula, and the browser sets the type.
     "text.parse_math": False,
     "svg.fonttype": "none",
@@ -77,6 +79,11 @@ def svg(
     # Inline, the groups' ids would repeat, and the style sheet would apply to the whole page.
     image = re.sub(r'<g id="[^"]*"', "<g", re.sub(r"<style.*?</style>", "", image, flags=re.DOTALL))
     return Markup(re.sub(r' d="[^"<>]*"(?=[^<>]*>)', _shorten, image))
+
+
+def standing_alone(image: Markup) -> str:
+    """As a file of its own, which no page gives a font."""
+    return str(image).replace("'DejaVu Sans', sans-serif", "Arial, 'Liberation Sans', sans-serif")
 
 
 def square_panels(figure: Figure, count: int, side_in: float, title_lines: int) -> list[Axes]:
