@@ -28,7 +28,17 @@ _VALID = {
     "trial_stop": {"lost_balance": True},
     "protocol_start": {"protocol": _PROTOCOL, "subject": "a", "seed": 1, "restart": True}
     | {"visit": "v", "durations_s": {"a": 0.2}, "repeats": 3},
-    "protocol_next": {"notes": "", "force": True},
+    "protocol_next": {"notes": "", "force": True, "step": 0, "count_in_s": 0.01},
+    "protocol_keep": {"step": 0},
+    "trial_redo": {"trial_id": "a"},
+    "target": {"centre_mm": [1.0, 2.0], "offset_mm": [3.0, 4.0], "radius_mm": 9.0},
+    "form": {
+        "entries": {"subject": "a", "condition": "b", "duration_s": "0,2", "height_m": "1"}
+        | {"feedback": True, "each_s:a": "2", "repeats": "2", "radius_mm": "9"}
+    },
+    "start": {"shown": "a", "answer": "force"},
+    "remote": {"key": "back"},
+    "next_participant": {"after": "a"},
     "protocol_redo": {"step": 0},
     "simulate": {"stance": "on", "behaviour": "quiet", "lean_mm": [1.0, 2.0]},
     **{

@@ -24,5 +24,9 @@ class RefusedError(DaqError):
         """The command's argument that would get past the refusal, such as "restart"."""
 
 
+MOVED_ON = "look_again"
+"""The ``remedy`` of a command that names a step, trial or subject that is no longer the present."""
+
+
 class NoAnswerError(DaqError, TimeoutError):
     """No daemon answered in time: start one, or check the address and the keys."""

@@ -29,13 +29,3 @@ def sound(cue: Cue) -> None:
         else:
             print("\a", end="", file=sys.stderr, flush=True)
             time.sleep(length_ms / 1000)
-
-
-def count_in(seconds: int) -> None:
-    began = time.perf_counter()
-    for passed in range(seconds):
-        print(f"{seconds - passed}... ", end="", file=sys.stderr, flush=True)
-        sound("count")
-        time.sleep(max(0.0, began + passed + 1 - time.perf_counter()))
-    if seconds:
-        print(file=sys.stderr)

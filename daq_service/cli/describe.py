@@ -111,10 +111,19 @@ def _net(net: Fields | None, loads_n: dict[str, float]) -> str:
 
 
 def _trial_rows(status: Fields) -> Iterator[tuple[str, str]]:
-    if armed := status.get("armed"):
+    if (who := status.get("participant")) and who["subject"]:
+        yield "subject", f"{who['subject']}, visit {who['visit']}"
+        if who["redo"]:
+            yield "to redo", who["redo"]["file"]
+    if count_in := status.get("count_in"):
+        starts = f"starts in {math.ceil(count_in['left_s'])} s"
+        yield "trial", f"{count_in['subject']}, {count_in['condition']}, {starts}"
+    elif armed := status.get("armed"):
         yield "trial", f"{armed['subject']}, {armed['condition']}, waiting for its trigger"
     else:
         yield "trial", _trial(status["trial"]) if status["trial"] else "none"
+    if (off_s := status.get("stage", {}).get("stepped_off_s")) is not None:
+        yield "stepped off", f"after {off_s:.1f} s: `daq trial stop --lost-balance` confirms a fall"
     if protocol := status["protocol"]:
         steps = protocol["steps"]
         done = sum(step["state"] != "pending" for step in steps)

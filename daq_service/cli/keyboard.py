@@ -5,7 +5,7 @@ import os
 import re
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 
 import click
 
@@ -43,8 +43,8 @@ def keyboard() -> Iterator[Pressed]:
         yield lambda: [_NAMES.get(key, key.lower()) for key in _KEY.findall(read())]
 
 
-def ask(question: str) -> str:
-    """A line, in lower case. The remote's forward key is an empty one."""
+def ask(question: str, at_once: Collection[str] = ()) -> str:
+    """A line in lower case, or a key of ``at_once``. The remote's forward key is an empty line."""
     if not at_hand():
         return str(click.prompt(question, default="", show_default=False)).strip().lower()
     with keyboard() as pressed:
@@ -53,6 +53,9 @@ def ask(question: str) -> str:
         while True:
             time.sleep(_POLL_S)
             for key in pressed():
+                if key in at_once:
+                    click.echo()
+                    return key
                 if key in ("\n", FORWARD):
                     click.echo()
                     return line.strip() if key == "\n" else ""

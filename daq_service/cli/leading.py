@@ -7,20 +7,26 @@ from dataclasses import dataclass
 import click
 
 from daq_service.cli.common import warn
-from daq_service.cli.cues import count_in, sound
+from daq_service.cli.cues import sound
 from daq_service.cli.describe import printable, result_lines
-from daq_service.cli.following import LOST_BALANCE_KEY, follow, warn_of_near_misses
+from daq_service.cli.following import (
+    LOST_BALANCE_KEY,
+    REMOTE_KEYS,
+    counted_in,
+    follow,
+    warn_of_near_misses,
+)
 from daq_service.cli.keyboard import ask, at_hand
 from daq_service.cli.visit_summary import summary_lines
 from daq_service.client import Client
-from daq_service.errors import RefusedError
+from daq_service.errors import MOVED_ON, RefusedError
 from daq_service.wire.format import Fields
 
-_KEYS = "[Enter] start, [f] start despite problems, [t] tare, [r] redo last, [s] skip, [q] quit"
+_KEYS = "[Enter] start, [f] start despite problems, [t] tare, [r] redo last, [s] {}, [q] quit"
 
 
 @dataclass(frozen=True)
-class Lead:
+class Prompter:
     client: Client
     yes: bool
     count_s: int
@@ -36,20 +42,41 @@ class Lead:
         for step in begun["steps"]:
             if any(step["file"] == trial["file"] for trial in cut_off):
                 click.echo(printable(f"{step['file']} was cut off, and is to be taken again."))
-        while (state := client.status()["protocol"]) and (choice := self._choose(state)) != "q":
+        while (state := self._state(begun["run_id"])) and (choice := self._choose(state)) != "q":
             try:
-                self._act(choice)
+                self._act(choice, state)
             except RefusedError as refusal:
-                if self.yes:
+                if self.yes and refusal.remedy != MOVED_ON:
                     raise
                 lines = [*refusal.problems] if choice == "" else []
                 click.echo("\n".join(map(printable, lines or [str(refusal)])))
         if state:
-            closed = client.command("protocol_stop")
+            closed = client.command("protocol_stop", run_id=state["run_id"])
             finished = state["next"] is None
             if finished and "summary" in closed:
                 click.echo("\n".join(["", *summary_lines(closed)]))
             click.echo("The protocol is finished." if finished else "The same command resumes it.")
+        else:
+            click.echo("The protocol has been closed on another screen.")
+
+    def _state(self, run_id: str) -> Fields | None:
+        """The protocol's status, unless the daemon has gone on to another run."""
+        status = self.client.status()
+        while status["stage"]["name"] == "stepped" and at_hand() and not self.yes:
+            self._ask_about_step(status["stage"])
+            status = self.client.status()
+        state: Fields | None = status["protocol"]
+        return state if state and state["run_id"] == run_id else None
+
+    def _ask_about_step(self, stage: Fields) -> None:
+        when = f"The subject stepped off after {stage['stepped_off_s']:.1f} s."
+        key = ask(f"\n{when} [l] lost balance, [n] something else", at_once=[*REMOTE_KEYS, "n"])
+        if key not in (*REMOTE_KEYS, "n"):
+            return
+        try:
+            self.client.command("trial_stop", lost_balance=key != "n", trial_id=stage["trial_id"])
+        except RefusedError as refusal:
+            click.echo(printable(str(refusal)))
 
     def _choose(self, state: Fields) -> str:
         for number, step in enumerate(state["steps"]):
@@ -69,17 +96,21 @@ class Lead:
         if state["rest_s"] > 0:
             click.echo(f"Rest for {math.ceil(state['rest_s'])} s more first.")
         if not self.yes:
-            return ask(_KEYS)
+            return ask(_KEYS.format("take the redo back" if step["awaits_redo"] else "skip"))
         time.sleep(state["rest_s"])
         return ""
 
-    def _act(self, choice: str) -> None:
+    def _act(self, choice: str, state: Fields) -> None:
+        """It names the step that was shown, since a page may have moved the protocol on."""
+        meant = {"run_id": state["run_id"], "step": state["next"]}
         if choice in ("", "f"):
-            self._take(choice == "f")
+            self._take(meant, force=choice == "f")
         elif choice == "t":
             self._tare()
-        elif choice in ("r", "s"):
-            self.client.command("protocol_redo" if choice == "r" else "protocol_skip")
+        elif choice == "r":
+            self.client.command("protocol_redo", run_id=state["run_id"], step=state["last"])
+        elif choice == "s":
+            self.client.command("protocol_skip", **meant)
 
     def _tare(self) -> None:
         try:
@@ -93,18 +124,17 @@ class Lead:
             self.client.tare(force=True)
         click.echo("Tared.")
 
-    def _take(self, force: bool) -> None:
-        client = self.client
-        count_in(self.count_s)
+    def _take(self, meant: Fields, force: bool) -> None:
+        client, args = self.client, meant | {"armed": self.armed, "count_in_s": self.count_s}
         # Events piled up while the operator was thinking, and are no news about this trial.
         client.latest(0.0)
         try:
-            event = client.command("protocol_next", force=force, armed=self.armed)
+            event = counted_in(client, client.command("protocol_next", force=force, **args))
         except RefusedError as refusal:
             # With nobody to ask for the tare, the trial goes ahead and its result says so.
             if not (self.yes and refusal.remedy == "tare"):
                 raise
-            event = client.command("protocol_next", force=True, armed=self.armed)
+            event = counted_in(client, client.command("protocol_next", force=True, **args))
         for problem in event["overridden"]:
             warn(f"overridden: {problem}")
         keys = f" {LOST_BALANCE_KEY}" if at_hand() else ""

@@ -8,7 +8,7 @@ import msgspec
 
 from daq_service.cli.common import config_option, echo_json, json_option
 from daq_service.cli.describe import printable
-from daq_service.cli.leading import Lead, step_title
+from daq_service.cli.leading import Prompter, step_title
 from daq_service.cli.remote import naming_options
 from daq_service.cli.trial import armed_option, visit_option
 from daq_service.client import Client
@@ -168,4 +168,4 @@ def _lead(
         cut_off = client.status()["cut_off"]
         with naming_options():
             begun = client.command(command, **args)
-        Lead(client, yes, count_s, armed).through(begun, cut_off)
+        Prompter(client, yes, count_s, armed).through(begun, cut_off)

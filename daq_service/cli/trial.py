@@ -6,9 +6,9 @@ from pathlib import Path
 import click
 
 from daq_service.cli.common import config_option, echo_json, json_option, warn
-from daq_service.cli.cues import count_in, sound
+from daq_service.cli.cues import sound
 from daq_service.cli.describe import printable, result_lines
-from daq_service.cli.following import follow, warn_of_near_misses
+from daq_service.cli.following import counted_in, follow, warn_of_near_misses
 from daq_service.cli.remote import ask_daemon, naming_options
 from daq_service.errors import DaqError
 from daq_service.wire.format import Fields
@@ -68,7 +68,8 @@ def start(
     """Start a trial, unless something would spoil it."""
     args = {"duration_s": duration, "height_m": height, "redo_of": redo and redo.name, **given}
     shown = {"feedback": {"shown": True}} if feedback else {}
-    count_in(count_s)
+    if count_s:
+        args["count_in_s"] = count_s
     with naming_options():
         _command(config_path, "trial_start", args | shown, wait, as_json)
 
@@ -79,13 +80,14 @@ def start(
 @config_option
 @json_option
 def stop(lost_balance: bool, wait: bool, config_path: Path | None, as_json: bool) -> None:
-    """End the trial and finish its recording."""
+    """End the trial and finish its recording, or cancel its count-in."""
     _command(config_path, "trial_stop", {"lost_balance": lost_balance}, wait, as_json)
 
 
 def _command(config_path: Path | None, name: str, args: Fields, wait: bool, as_json: bool) -> None:
-    if not wait:
+    if not wait and "count_in_s" not in args:
         event = ask_daemon(config_path, name, **args)
+        warn_of_near_misses(event["subject"], event)
         _announce(event, as_json)
         if as_json:
             echo_json(event)
@@ -93,9 +95,13 @@ def _command(config_path: Path | None, name: str, args: Fields, wait: bool, as_j
     from daq_service.client import Client
 
     with Client.from_config(config_path, topics=("event", "status")) as client:
-        _announce(event := client.command(name, **args), as_json)
+        answer = client.command(name, **args)
+        warn_of_near_misses(answer["subject"], answer)
+        event = answer | counted_in(client, answer)
+        event.pop("left_s", None)
+        _announce(event, as_json)
         try:
-            result = event if event["kind"] == "trial_disarmed" else follow(client, event)
+            result = follow(client, event) if wait and _brings_a_result(event) else event
         except KeyboardInterrupt:
             status = client.status()
             going_on = status["trial"] or status.get("armed")
@@ -110,11 +116,16 @@ def _command(config_path: Path | None, name: str, args: Fields, wait: bool, as_j
         click.echo("\n".join(result_lines(result)))
 
 
+def _brings_a_result(event: Fields) -> bool:
+    if event["kind"] == "trial_answered":
+        return bool(event["outcome"] == "lost_balance")
+    return event["kind"] not in ("trial_disarmed", "count_in_cancelled")
+
+
 def _announce(event: Fields, as_json: bool) -> None:
     kind, file = event["kind"], event.get("file")
     if kind in ("trial_started", "trial_ended", "trial_waiting"):
         sound("start" if kind == "trial_started" else "end")
-    warn_of_near_misses(event["subject"], event)
     for problem in event.get("overridden", ()):
         warn(f"overridden: {problem}")
     if event.get("reason") == "failed":
@@ -129,5 +140,7 @@ def _announce(event: Fields, as_json: bool) -> None:
         "trial_waiting": f"The trial is over. {file} is not saved yet; `daq status` says why.",
         "trial_armed": "Armed. The trial starts with its trigger.",
         "trial_disarmed": "Disarmed. Nothing was recorded.",
+        "count_in_cancelled": "The count-in is cancelled. Nothing was recorded.",
+        "trial_answered": f"The step off the plate is settled for {file}",
     }
     click.echo(printable(said[kind]))

@@ -8,11 +8,12 @@ from daq_service.config import config_to_dict
 from daq_service.daemon.network import requests
 from daq_service.daemon.rig.live_rig import LiveRig
 from daq_service.daemon.trials.disk.folder import Folder
-from daq_service.daemon.trials.guide import Guide
-from daq_service.daemon.trials.runner import STOPPING, Order, Trials
+from daq_service.daemon.trials.runner import STOPPING
+from daq_service.daemon.visit.lead import Lead, manner_of
+from daq_service.daemon.visit.outlook import participant_report
+from daq_service.daemon.visit.panel import Panel
 from daq_service.daemon.waiting import Task, Tasks
 from daq_service.errors import RefusedError
-from daq_service.storage.recording import Trial
 from daq_service.study.protocol_definition import describe_protocols
 from daq_service.wire.format import Fields
 from drivers.errors import SetupError
@@ -29,12 +30,13 @@ class Commands:
         self,
         rig: LiveRig,
         folder: Folder,
-        trials: Trials,
-        guide: Guide,
+        lead: Lead,
+        panel: Panel,
         body: Scene | None,
         status: Callable[[], Fields],
     ) -> None:
-        self._rig, self._folder, self._trials, self._guide = rig, folder, trials, guide
+        self._rig, self._folder, self._lead, self._panel = rig, folder, lead, panel
+        self._trials = lead.trials
         self._body, self._status = body, status
         self._changes, self._questions = Tasks(), Tasks()
 
@@ -69,48 +71,59 @@ class Commands:
                 return self._mark(request)
             case requests.Simulate():
                 return self._simulate(request)
+            case requests.Dismiss():
+                self._panel.dismiss(request.question)
+                return {}
             case requests.Protocols():
                 return self._questions.add(self._protocols())
         return self._changes.add(self._change(request))
 
     def _change(self, request: requests.Request) -> Task[Fields]:
-        guide = self._guide
+        """Whatever the operator does next takes the place of an answer to the open question."""
+        panel = self._panel
+        if not isinstance(request, requests.Remote):
+            panel.question = None
         match request:
-            case requests.TrialStart():
-                return self._start(request)
-            case requests.TrialStop():
-                return self._trials.stop(request.lost_balance)
-            case requests.ProtocolStart():
-                return guide.start(request)
-            case requests.ProtocolResume():
-                return guide.resume()
-            case requests.ProtocolNext():
-                return guide.next(request)
-            case requests.ProtocolRedo():
-                return guide.redo(request.step)
-            case requests.ProtocolSkip():
-                return guide.skip()
-        assert isinstance(request, requests.ProtocolStop)
-        return guide.stop()
+            case requests.Form():
+                yield from panel.enter(request)
+            case requests.NextParticipant():
+                yield from panel.next_participant(request)
+            case requests.SetTarget():
+                return self._lead.set_target(request)
+            case _:
+                answer = yield from self._task(request)
+                self._lead.follow_guide()
+                return answer
+        participant = participant_report(self._lead, self._lead.guide.report())
+        return participant | {"t_s": time.perf_counter()}
 
-    def _start(self, request: requests.TrialStart) -> Task[Fields]:
-        feedback, preconditions = request.feedback, self._trials.preconditions
-        trial = Trial(
-            request.subject,
-            request.condition,
-            request.notes,
-            request.duration_s,
-            request.height_m,
-            visit=request.visit or "",
-            feedback=feedback.recorded(feedback.shown) if feedback else None,
-            needs_tare=request.needs_tare,
-        )
-        if request.redo_of:
-            trial = yield from preconditions.as_redo(trial, request.redo_of)
-        order = Order(trial, surface=request.condition if request.needs_tare else None)
-        similar = yield from preconditions.look_for_near_misses(trial.subject)
-        event = yield from self._trials.start(order, request.force, request.armed)
-        return event | {"near_misses": similar}
+    def _task(self, request: requests.Request) -> Task[Fields]:
+        lead, guide = self._lead, self._lead.guide
+        match request:
+            case requests.Start():
+                return self._panel.start(request)
+            case requests.Remote():
+                return self._panel.remote(request)
+            case requests.TrialStart():
+                return lead.start_trial(request)
+            case requests.TrialStop():
+                return lead.stop(request)
+            case requests.TrialRedo():
+                return lead.redo_trial(request.trial_id)
+            case requests.ProtocolStart():
+                return lead.start_protocol(request)
+            case requests.ProtocolResume():
+                return guide.resume(request)
+            case requests.ProtocolNext():
+                return lead.start_step(request, manner_of(request))
+            case requests.ProtocolRedo():
+                return lead.redo_step(request)
+            case requests.ProtocolKeep():
+                return lead.keep(request)
+            case requests.ProtocolSkip():
+                return guide.skip(request)
+        assert isinstance(request, requests.ProtocolStop)
+        return guide.stop(request)
 
     def _protocols(self) -> Task[Fields]:
         try:

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 
 import zmq
+from msgspec import structs
 
 from daq_service.config import Config
 from daq_service.daemon.commands import Commands
@@ -25,10 +26,13 @@ from daq_service.daemon.trials.continuous import ContinuousRecording
 from daq_service.daemon.trials.disk.folder import Folder
 from daq_service.daemon.trials.disk.leftovers import Leftovers
 from daq_service.daemon.trials.disk.recordings import OpenRecordings
-from daq_service.daemon.trials.guide import Guide
 from daq_service.daemon.trials.known_study import KnownStudy
 from daq_service.daemon.trials.result_queue import Results
-from daq_service.daemon.trials.runner import Phase, Trials
+from daq_service.daemon.trials.runner import Trials
+from daq_service.daemon.trials.taking import Phase
+from daq_service.daemon.visit.lead import Lead
+from daq_service.daemon.visit.outlook import status_parts
+from daq_service.daemon.visit.panel import Panel
 from daq_service.daemon.waiting import AwakeClock
 from daq_service.pipeline.stages import compile_stages
 from daq_service.pipeline.timeline import compile_timeline
@@ -73,9 +77,10 @@ class Daemon:
         study = KnownStudy(folder)
         self._results = Results(folder, rig.engine.post, study)
         self._trials = Trials(rig, self._recordings, self._results, study)
-        self._guide = Guide(folder, self._trials, rig, study, self._results)
+        self._lead = lead = Lead(folder, rig, self._trials, study, self._results)
+        self._panel = Panel(lead)
         self._continuous = ContinuousRecording(rig, self._recordings)
-        self._commands = Commands(rig, folder, self._trials, self._guide, body, self.status)
+        self._commands = Commands(rig, folder, lead, self._panel, body, self.status)
         self._control = ControlServer(control, self._answer, config.network.keys)
         self._leftovers = Leftovers(folder, study)
         self._leftovers.start(self._results.make_up)
@@ -161,7 +166,7 @@ class Daemon:
         self._recordings.tick()
         self._trials.tick(now)
         self._commands.tick()
-        self._guide.tick(now, idle=not self._commands.busy)
+        self._lead.tick(now, idle=not self._commands.busy)
 
     def _publish_status(self, now: float) -> Fields:
         self._status_due = max(self._status_due + 1.0, now + _TICK_S)
@@ -196,7 +201,7 @@ class Daemon:
                 if clock.now - began > (patience_s if safe else _UNSAFE_S):
                     break
             else:
-                tidying = not recordings.settled or self._guide.saver.busy or self._commands.busy
+                tidying = not recordings.settled or self._lead.saving or self._commands.busy
                 patience_s = _RESULTS_S if self._results.busy else _TOLD_S if tidying else 0.0
                 if clock.now - saved_at >= patience_s:
                     break
@@ -208,12 +213,12 @@ class Daemon:
         recordings.give_up()
 
     def status(self) -> Fields:
-        rig, trials = self.rig, self._trials
+        rig, trials, lead, question = self.rig, self._trials, self._lead, self._panel.question
         alarms = [] if trials.shut else rig.alarms()
         alarms += [*self._recordings.alarms(), *trials.alarms()]
-        alarms += filter(None, (self._continuous.alarm, self._guide.saver.problem))
+        alarms += filter(None, (self._continuous.alarm, lead.guide.saver.problem))
         notices = [*self._leftovers.notices(), *self._recordings.notices, *self._more_notices()]
-        notices += filter(None, (trials.awake.problem,))
+        notices += filter(None, (trials.awake.problem, lead.keeper.notice))
         if trials.shut:
             notices.append("The daemon is stopping, and is finishing its files.")
         cut_off = [] if trials.taken else self._leftovers.cut_off
@@ -224,9 +229,9 @@ class Daemon:
             alarms,
             notices=notices,
             **rig.status_parts(),
-            **trials.report(),
-            protocol=self._guide.report(),
-            resumable=self._guide.offer(self._leftovers.cut_off),
+            **status_parts(lead),
+            question=question and structs.asdict(question),
+            resumable=lead.guide.offer(self._leftovers.cut_off),
             cut_off=cut_off,
             result=self._results.latest,
             disk=self._recordings.report(),

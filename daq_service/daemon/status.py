@@ -3,8 +3,12 @@
 import time
 from typing import Any
 
+from msgspec import structs
+
 from daq_service import __version__
 from daq_service.config import Config
+from daq_service.daemon.visit.stage import Stage, StageName
+from daq_service.daemon.visit.target import Target
 from daq_service.pipeline.kinds import sample_topics
 from daq_service.wire.format import Fields
 
@@ -18,6 +22,7 @@ def status_message(
     **parts: Any,
 ) -> Fields:
     plate = next(iter(config.active_plates.values()), config.plate)
+    stage = StageName.RECORDING if parts.get("trial") else StageName.READY
     return {
         "t_s": time.perf_counter(),
         "mode": mode,
@@ -35,7 +40,9 @@ def status_message(
         },
         "cut_off": [],
         **dict.fromkeys(("tare", "sync", "net", "trial", "armed", "protocol", "resumable")),
-        **dict.fromkeys(("result", "disk")),
+        **dict.fromkeys(("result", "disk", "count_in", "participant", "question")),
+        "stage": structs.asdict(Stage(stage)),
+        "target": structs.asdict(Target()),
         **parts,
     }
 
@@ -56,6 +63,7 @@ def device_report(kind: str, state: str, **known: Any) -> Fields:
         "nominal_rate_hz": None,
         "counts_loss": True,
         **dict.fromkeys(("samples", "lost", "overruns", "clipped"), 0),
+        "lost_ago_s": None,
         "clipping": [],
         "q": None,
         **known,

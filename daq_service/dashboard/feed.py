@@ -11,15 +11,19 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+from msgspec import structs
+
 from daq_service.analysis.sources import own_paths
 from daq_service.client import Message
+from daq_service.daemon.visit.stage import stage_of_running
 from daq_service.dashboard.trace import RATE_HZ, Trace
+from daq_service.dashboard.trial_words import outcome_of_event
 from daq_service.study.results import MAIN_METRICS, judgement_in
 from daq_service.wire.format import Fields, trial_key
 
 TOPICS = ("plate.cop", "imu.sway", "metrics", "status", "event")
 _COLUMNS = {"cop": ("ap_mm", "ml_mm", "fz_n"), "sway": ("ap_mm", "ml_mm")}
-_OF_A_TRIAL = ("trial_id", "file", "subject", "condition", "visit", "outcome", "held_s")
+_OF_A_TRIAL = ("trial_id", "file", "subject", "condition", "visit", "outcome_words")
 _LIVE_METRICS = (
     *MAIN_METRICS,
     *("centre_ap_mm", "centre_ml_mm", "ellipse_major_mm", "ellipse_minor_mm", "ellipse_angle_deg"),
@@ -27,6 +31,7 @@ _LIVE_METRICS = (
 _CHART_S = 20.0
 _SPECTRUM_EVERY_S = 0.5
 _EVENTS_KEPT = 40
+_AWAY_S = 2.5
 
 
 def path_topics(status: Fields) -> list[str]:
@@ -68,8 +73,12 @@ class Feed:
         """Have every page ask for its trials and subjects again."""
         self.put("study", self._version)
 
+    @property
+    def hears_the_daemon(self) -> bool:
+        return time.perf_counter() - self._heard < _AWAY_S
+
     def count_in(self, seconds: float, feedback: bool) -> None:
-        """With 0 seconds, it is over."""
+        """Show the count of a program that starts its trial itself. With 0 seconds, it is over."""
         self._count_ends = time.perf_counter() + seconds if seconds else -math.inf
         self.put("count_in", {"feedback": feedback})
 
@@ -99,6 +108,7 @@ class Feed:
             step["id"] = self._identify(step["file"])
         self._status_at, self.mode = time.perf_counter(), status["mode"]
         self.put("status", status)
+        self.put("target", status["target"])
         shown, latest = self.get("result"), status["result"]
         if latest and (not shown or (shown["verdict"] is None and _same_trial(shown, latest))):
             self._show_result(latest, verdict=latest["verdict"], findings=latest["findings"])
@@ -147,7 +157,9 @@ class Feed:
 
     def _take_event(self, event: Fields) -> None:
         kind, shown = event["kind"], self.get("result")
-        self.note(kind, event["message"])
+        # A replayed start has the labels that were recorded. The status has the amended ones.
+        is_replayed_start = kind == "trial_started" and self.mode != "live"
+        self.note(kind, "trial started" if is_replayed_start else event["message"])
         awaited = shown if shown and shown["verdict"] is None else None
         if kind == "stopped":
             self._heard = -math.inf
@@ -157,7 +169,10 @@ class Feed:
         elif kind == "trial_started" and self.mode == "live":
             self._begin_trial(event)
         elif kind in ("trial_ended", "trial_waiting") and self.mode == "live":
-            self._show_result(event, verdict=None, findings=[], saved=kind == "trial_ended")
+            ended = event | {"outcome_words": outcome_of_event(event)}
+            self._show_result(ended, verdict=None, findings=[], saved=kind == "trial_ended")
+        elif kind == "trial_answered":
+            self.study_changed()
         elif kind == "result" and (not awaited or _same_trial(awaited, event)):
             self._show_result(event, **_in_brief(event))
         elif kind == "warning" and awaited and "file" in event and _same_trial(awaited, event):
@@ -168,10 +183,15 @@ class Feed:
         self.count_in(0, False)
         status = self.get("status")
         if status and not status["trial"] and status["t_s"] < event["t_s"]:
-            self.take_status(status | {"t_s": event["t_s"], "trial": event | {"elapsed_s": 0.0}})
+            trial = event | {"elapsed_s": 0.0, "stepped_off_s": None}
+            stage = structs.asdict(stage_of_running(trial, status["stage"]["step"]))
+            begun = {"t_s": event["t_s"], "trial": trial, "stage": stage, "count_in": None}
+            self.take_status(status | begun)
 
     def _show_result(self, trial: Fields, **outcome: object) -> None:
-        labels = {key: trial[key] for key in _OF_A_TRIAL if key in trial}
+        shown = self.get("result")
+        known = shown | trial if shown and _same_trial(shown, trial) else trial
+        labels = {key: known[key] for key in _OF_A_TRIAL if key in known}
         self.put("result", {"id": self._identify(trial["file"]), **labels, **outcome})
 
 

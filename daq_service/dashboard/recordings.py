@@ -4,9 +4,10 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping
 from pathlib import Path, PureWindowsPath
 
-from msgspec import structs, to_builtins
+from msgspec import structs
 
 from daq_service.analysis.sources import own_paths
+from daq_service.dashboard.trial_words import outcome_words, standing_words, worded_summary
 from daq_service.errors import DaqError
 from daq_service.study.index import StudyIndex
 from daq_service.study.plain_files import moment, one_spelling
@@ -70,14 +71,20 @@ class Recordings:
         found = [one for one in listed if one.id != running]
         wanted = {key: one_spelling(query[key]) for key in ("subject", "visit") if key in query}
         if "visit_of" in query:
-            if not (own := [one for one in found if self.id_of(one) == query["visit_of"]]):
+            if not (own := self._called(query["visit_of"], found)):
                 return []
             wanted |= {"subject": own[0].subject, "visit": own[0].visit}
         if "id" in query:
-            found = [one for one in found if self.id_of(one) == query["id"]]
+            found = self._called(query["id"], found)
         for key, value in wanted.items():
             found = [one for one in found if getattr(one, key) == value]
         return found
+
+    def _called(self, name: str, trials: list[StudyTrial]) -> list[StudyTrial]:
+        """By a recording's id, or by a ``trial_id``, which means the copy that counts."""
+        originals = (one for one in trials if one.decision.fault is not Fault.COPY)
+        by_trial_id = [one for one in originals if one.id == name]
+        return by_trial_id or [one for one in trials if self.id_of(one) == name]
 
     def trials(self, query: Mapping[str, str], running: str | None) -> Fields:
         found = self.select(query, running)
@@ -86,9 +93,9 @@ class Recordings:
         return {
             "trials": [_described(one, self.id_of(one)) for one in listed],
             "total": len(found),
-            "counting": sum(one.decision.counts or one.decision.time_counts for one in found),
+            "counting": sum(one.decision.counts_at_all for one in found),
             "directory": str(self.folder),
-            "summary": to_builtins(summarize(found)) if of_a_visit else None,
+            "summary": worded_summary(summarize(found)) if of_a_visit else None,
         }
 
     def subjects(self) -> Fields:
@@ -140,6 +147,8 @@ def _described(trial: StudyTrial, name: str) -> Fields:
         "held_s",
         "height_m",
         "excluded",
+        "stepped_off_s",
+        "may_be_a_fall",
     )
     return {key: getattr(trial, key) for key in same} | {
         "id": name,
@@ -151,7 +160,10 @@ def _described(trial: StudyTrial, name: str) -> Fields:
         "outcome": trial.outcome.value,
         "counts": decision.counts,
         "time_counts": decision.time_counts,
+        "counts_at_all": decision.counts_at_all,
         "why": decision.why,
+        "outcome_words": outcome_words(trial),
+        "standing_words": standing_words(decision),
         "stale": is_stale(trial),
         "redo_of": trial.redo_of or None,
         "redone": decision.fault is Fault.REDONE,

@@ -11,18 +11,26 @@ from aiohttp import WSCloseCode, web
 from msgspec import Meta, Struct
 
 from daq_service.client import Client
+from daq_service.daemon.network.requests import Position
 from daq_service.dashboard.bodies import json_body, json_response
 from daq_service.dashboard.feed import Cursor, Feed, path_topics
 from daq_service.errors import DaqError, NoAnswerError
-
-_Position = Annotated[float, Meta(ge=-2000, le=2000)]
 
 # A page asks at its screen's rate, and is answered at once: on Windows, a timer for each frame
 # could take twice its time. This only holds back a page that asks faster than any eye needs.
 _SHORTEST_FRAME_S = 0.01
 _IDLE_S = 0.1
 _MESSAGES_PER_TURN = 500
-_CHANGE_THE_STATUS = ("trial_", "protocol", "tare", "align", "device", "alarm")
+_CHANGE_THE_STATUS = (
+    "trial_",
+    "protocol",
+    "tare",
+    "align",
+    "device",
+    "alarm",
+    "count_in",
+    "target",
+)
 _NO_ANSWER = "The daemon did not answer. Check what the page shows before you try again."
 
 
@@ -32,17 +40,13 @@ class _Command(Struct, forbid_unknown_fields=True):
 
 
 class _Target(Struct, forbid_unknown_fields=True):
-    """The participant's view. It is kept here, so that one screen can set it for another."""
+    """The whole of the daemon's `target`, with the limits and names that this route has had."""
 
-    centre_mm: tuple[_Position, _Position] = (0.0, 0.0)
-    """The AP and ML that lie in the middle of the screen."""
-    offset_mm: tuple[_Position, _Position] = (0.0, 0.0)
-    """Of the target, from that centre."""
+    centre_mm: tuple[Position, Position] = (0.0, 0.0)
+    offset_mm: tuple[Position, Position] = (0.0, 0.0)
     radius_mm: Annotated[float, Meta(ge=1, le=200)] = 15.0
     reach_mm: Annotated[float, Meta(ge=10, le=500)] = 60.0
-    """From the middle of the screen to its nearer edge."""
     feedback: bool = True
-    """Whether the dot shows between trials. In a trial, the screen shows what is recorded."""
 
 
 class _CountIn(Struct, forbid_unknown_fields=True):
@@ -57,7 +61,6 @@ class Relay:
         self._client, self._feed = client, feed
         self._pages: set[web.WebSocketResponse] = set()
         self._status_is_old = asyncio.Event()
-        feed.put("target", _Target())
 
     async def run(self, stop: threading.Event) -> None:
         asking = asyncio.create_task(self._ask_for_status())
@@ -88,7 +91,9 @@ class Relay:
 
     async def command(self, request: web.Request) -> web.Response:
         """The answer has the form that it has on the control socket."""
-        asked = await json_body(request, _Command)
+        return await self._ask(await json_body(request, _Command))
+
+    async def _ask(self, asked: _Command) -> web.Response:
         try:
             result = await asyncio.to_thread(
                 lambda: self._client.command(asked.command, **asked.args)
@@ -96,6 +101,8 @@ class Relay:
         except NoAnswerError:
             return json_response({"ok": False, "error": _NO_ANSWER, "problems": ()})
         except DaqError as error:
+            # A refused start is a question for every page.
+            self._status_is_old.set()
             why = {
                 "problems": getattr(error, "problems", ()),
                 "remedy": getattr(error, "remedy", ""),
@@ -106,11 +113,14 @@ class Relay:
         return json_response({"ok": True, "result": result})
 
     async def target(self, request: web.Request) -> web.Response:
-        self._feed.put("target", await json_body(request, _Target))
-        return json_response({"ok": True})
+        args = msgspec.to_builtins(await json_body(request, _Target))
+        args["between_trials"] = args.pop("feedback")
+        if not self._feed.hears_the_daemon:
+            return json_response({"ok": False, "error": _NO_ANSWER, "problems": ()})
+        return await self._ask(_Command("target", args))
 
     async def count_in(self, request: web.Request) -> web.Response:
-        """The operator's page counts, and the participant's shows it too."""
+        """For a program that counts by itself. The pages leave that to the daemon."""
         asked = await json_body(request, _CountIn)
         self._feed.count_in(asked.seconds, asked.feedback)
         return json_response({"ok": True})

@@ -24,6 +24,8 @@ def amended(recorded: StudyTrial, log: Sequence[Amendment]) -> StudyTrial:
             continue
         if changes.subject not in (None, trial.subject):
             trial = _of_another_subject(trial, amendment, recorded)
+        if changes.subject or changes.height_m:
+            trial = replace(trial, stored_height_m=amendment.stored_height_m)
         trial = _changed(trial, changes)
     return replace(
         trial,

@@ -79,6 +79,8 @@ class Amendment(Struct, frozen=True, omit_defaults=True):
     subject_height_m: float | None = None
     former_height_m: float | None = None
     """With another subject: their sensor height at that time, and the former subject's."""
+    stored_height_m: float | None = None
+    """With another subject or height: as ``GivenHeight.stored_m``."""
 
 
 def amendments_path(file: Path) -> Path:

@@ -10,6 +10,7 @@ from msgspec import Struct, structs
 
 from daq_service.errors import DaqError, InputError
 from daq_service.study.amendment_log import Amendment, Changes, amendments_path, read_amendments
+from daq_service.study.heights import NONE_STORED
 from daq_service.study.index import trial_at
 from daq_service.study.plain_files import checked_text, locked, save
 from daq_service.study.subjects import subject_near
@@ -108,6 +109,9 @@ def _new_amendment(
             subject_height_m=_height_m(path, changes.subject),
             former_height_m=_height_m(path, trial.subject),
         )
+    if changes.subject or changes.height_m:
+        stored_m = _height_m(path, changes.subject or trial.subject) or NONE_STORED
+        amendment = structs.replace(amendment, stored_height_m=stored_m)
     return amendment
 
 

@@ -85,6 +85,8 @@ def as_recorded(trial_id: str, started: str, header: "Trial") -> StudyTrial:
         planned_s=header.duration_s,
         height_m=header.height_m,
         height_from=source,
+        stored_height_m=header.stored_height_m,
+        needs_tare=header.needs_tare,
         stature_m=header.stature_m,
         feedback=header.feedback,
         notes=header.notes,
@@ -118,6 +120,7 @@ def _recorded(path: Path) -> StudyTrial:
         as_recorded(ending.trial_id, ending.started, ending.trial),
         outcome=TrialOutcome(ending.outcome),
         duration_s=ending.duration_s,
+        stepped_off_s=ending.stepped_off_s,
         finished=finished,
     )
     # The file was closed, so it had an end, and that may have been a loss of balance.

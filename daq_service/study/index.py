@@ -22,7 +22,7 @@ from daq_service.study.snapshot import Snapshot, StudyFolder, damaged_log_doubt
 from daq_service.study.trial import Judgement, StudyTrial
 
 CACHE_NAME = ".trials.cache"
-_CACHE_FORMAT = f"3 {VERSION}"
+_CACHE_FORMAT = f"4 {VERSION}"
 _WORTH_A_CACHE = 100
 """Fewer recordings than this are read in a moment."""
 _READS_PER_ANALYSIS = 10

@@ -10,6 +10,7 @@ from msgspec import Struct, field
 from msgspec.structs import asdict, replace
 
 from daq_service.study.counting import Attempts, attempt_is_due, attempts_by_step, decide
+from daq_service.study.heights import GivenHeight
 from daq_service.study.identity import new_id
 from daq_service.study.protocol_definition import PlannedStep, Protocol, Timing, plan
 from daq_service.study.redos import linked
@@ -31,6 +32,8 @@ class Run(Struct, frozen=True, kw_only=True):
     started_over: bool = False
     """It is to have none of the visit's earlier trials."""
     height_m: float | None = None
+    stored_height_m: float | None = None
+    """As ``GivenHeight.stored_m``."""
     before_height: tuple[str, ...] = ()
     """The trials from before ``height_m`` was typed."""
     skipped: tuple[int, ...] = ()
@@ -97,6 +100,10 @@ class Step(Struct, frozen=True):
             return self.trial.decision.why
         return ""
 
+    @property
+    def awaits_redo(self) -> bool:
+        return self.state is StepState.PENDING and self.trial is not None
+
     def as_dict(self) -> dict[str, object]:
         """As in the status."""
         taken = self.trial if self.state is not StepState.PENDING else None
@@ -111,6 +118,7 @@ class Step(Struct, frozen=True):
             "outcome": taken.outcome.value if taken else "",
             "held_s": taken.held_s if taken else None,
             "problem": self.problem,
+            "awaits_redo": self.awaits_redo,
         }
 
 
@@ -162,19 +170,24 @@ class Progress:
         return score_of_run(place, self.trials) if is_scored(place) else None
 
     @property
-    def height_m(self) -> float | None:
+    def given_height(self) -> GivenHeight:
         """For the trials to come: what one of the run's was corrected to, or what was typed."""
         for trial in reversed(self.trials):
             corrected = any(one.changes.height_m for one in trial.standing_amendments)
             if corrected and trial.id not in self.run.before_height:
-                return trial.height_m
-        return self.run.height_m
+                return trial.given_height
+        return GivenHeight(self.run.height_m, self.run.stored_height_m)
 
-    def with_height(self, height_m: float | None) -> Run:
+    def with_height(self, given: GivenHeight) -> Run:
         """Repeating the command that began it, with the same slip, undoes no correction."""
-        if height_m in (None, self.run.height_m):
+        if given.height_m in (None, self.run.height_m):
             return self.run
-        return replace(self.run, height_m=height_m, before_height=tuple(t.id for t in self.trials))
+        return replace(
+            self.run,
+            height_m=given.height_m,
+            stored_height_m=given.stored_m,
+            before_height=tuple(trial.id for trial in self.trials),
+        )
 
     def redo(self, step: Step) -> Run:
         """Have a step taken again. Its trial and the score stand until the redo counts."""
@@ -185,9 +198,15 @@ class Progress:
 
     def skip(self, step: Step) -> Run:
         """Go on without the step, or without its redo."""
+        run = self.keep(step)
+        if step.trial:
+            return run
+        return replace(self._skipping(step, True), to_redo=run.to_redo)
+
+    def keep(self, step: Step) -> Run:
+        """Take back the redo of a step."""
         tried = {trial.id for trial in step.tries}
-        run = self.run if step.trial else self._skipping(step, True)
-        return replace(run, to_redo=tuple(one for one in run.to_redo if one not in tried))
+        return replace(self.run, to_redo=tuple(one for one in self.run.to_redo if one not in tried))
 
     def without_settled_redos(self) -> Run:
         """So that a redo is not asked for again when the trial that settled it is deleted."""

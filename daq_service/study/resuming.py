@@ -60,6 +60,9 @@ def followed(run: Run, trials: Sequence[StudyTrial]) -> Run:
     owners = _owners(run, trials)
     if len(owners) == 1:
         ((subject, visit),) = owners
+        if subject != run.subject:
+            # That was the former subject's, and says nothing of this one's.
+            run = replace(run, stored_height_m=None)
         run = replace(run, subject=subject, visit=visit)
     steps = run.of_its_visit(trials)
     if run.started_over or not steps or Progress(run, steps).trials:

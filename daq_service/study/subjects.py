@@ -37,6 +37,15 @@ class Subject(Struct, frozen=True):
     """Of the sensor above the floor, for the trials to come."""
     group: str = ""
 
+    def height_problem(self, height_m: float | None) -> str:
+        """Why this cannot be the height of their sensor."""
+        if height_m and self.stature_m and height_m >= self.stature_m:
+            return (
+                f"The sensor's height of {height_m:g} m is not below the stature of "
+                f"{self.stature_m:g} m. Measure from the floor to the sensor."
+            )
+        return ""
+
     def age_at(self, started: str) -> int | None:
         """The age that the subject reaches in the year of this ISO date."""
         year = started[:4]
@@ -77,11 +86,8 @@ def changed_subject(folder: str | Path, code: str, **changes: Any) -> Subject:
     code = checked_label(code, "subject's code")
     checked = {key: _checked(key, value) for key, value in changes.items()}
     subject = structs.replace(find_subject(folder, code) or Subject(code), **checked)
-    if subject.height_m and subject.stature_m and subject.height_m >= subject.stature_m:
-        raise InputError(
-            f"The sensor's height of {subject.height_m:g} m is not below the stature of "
-            f"{subject.stature_m:g} m. Measure from the floor to the sensor."
-        )
+    if problem := subject.height_problem(subject.height_m):
+        raise InputError(problem)
     return subject
 
 

@@ -17,6 +17,7 @@ from daq_service.errors import InputError
 from daq_service.findings import Code, Finding, Verdict, lasts_as_planned
 from daq_service.storage.file_names import original_name
 from daq_service.study.amendment_log import Amendment
+from daq_service.study.heights import GivenHeight
 from daq_service.study.plain_files import moment
 
 
@@ -70,6 +71,10 @@ class Decision(Struct, frozen=True, gc=False, omit_defaults=True):
     """Whether its time held counts, as that of a loss of balance does."""
     last_attempt: bool = False
     """Its time counts, and no further attempt at its step is due."""
+
+    @property
+    def counts_at_all(self) -> bool:
+        return self.counts or self.time_counts
 
 
 class Place(Struct, frozen=True, gc=False, omit_defaults=True):
@@ -173,8 +178,14 @@ class StudyTrial(Struct, frozen=True, gc=False, kw_only=True, omit_defaults=True
     planned_s: float | None = None
     lost_balance_s: float | None = None
     """When balance was lost, if an amendment says so."""
+    stepped_off_s: float | None = None
+    """When the daemon saw the participant's weight leave the plates."""
+    needs_tare: bool = False
+    """Something lay on the plate, such as foam."""
     height_m: float | None = None
     height_from: HeightFrom = HeightFrom.UNKNOWN
+    stored_height_m: float | None = None
+    """As ``GivenHeight.stored_m``."""
     stature_m: float | None = None
     feedback: dict[str, object] | None = None
     """What the participant's screen showed, with any target. None if that is not known."""
@@ -208,6 +219,18 @@ class StudyTrial(Struct, frozen=True, gc=False, kw_only=True, omit_defaults=True
         if self.lost_balance_s is not None:
             return self.lost_balance_s
         return self.duration_s if self.fell or self.complete else None
+
+    @property
+    def may_be_a_fall(self) -> bool:
+        """The participant stepped off, and nobody has said that balance was lost."""
+        return self.stepped_off_s is not None and not self.fell and not self.excluded
+
+    @property
+    def given_height(self) -> GivenHeight:
+        """Empty if its height is the subject's or the configuration's."""
+        if self.height_from is HeightFrom.TYPED:
+            return GivenHeight(self.height_m, self.stored_height_m)
+        return GivenHeight()
 
     @property
     def can_stand(self) -> bool:

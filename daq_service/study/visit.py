@@ -26,6 +26,8 @@ class VisitTask(Struct, frozen=True):
     """The condition, with what tells this task from another of the visit."""
     trial_ids: list[str]
     """In the order in which they were taken, whether they count or not."""
+    sway_ids: list[str]
+    """Those of them whose sway counts."""
     verdicts: list[str]
     """Those on the data of the trials that count, or of all if none does."""
     held: Held | None
@@ -65,16 +67,18 @@ def _task(trials: Sequence[StudyTrial], alone: bool) -> VisitTask:
     if not alone:
         details.append(f"{first.planned_s:g} s" if first.planned_s else "untimed")
         details += ["feedback"] if first.had_feedback else []
-    counted = [trial for trial in trials if trial.decision.counts or trial.decision.time_counts]
+    counted = [trial for trial in trials if trial.decision.counts_at_all]
+    with_sway = [trial for trial in trials if trial.decision.counts]
     return VisitTask(
         condition=first.condition,
         planned_s=first.planned_s,
         feedback=first.had_feedback,
         label=f"{first.condition} ({', '.join(details)})" if details else first.condition,
         trial_ids=[trial.id for trial in trials],
+        sway_ids=[trial.id for trial in with_sway],
         verdicts=[trial.verdict for trial in counted or trials],
         held=held_of(trials),
-        means=_means([trial for trial in trials if trial.decision.counts]),
+        means=_means(with_sway),
     )
 
 

@@ -9,7 +9,7 @@ from tests.daemon_process import PATIENCE_S
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 LAPTOP = {"width": 1366, "height": 768}
-TABLET = {"width": 768, "height": 1024}
+SCREENS = ((1024, 768), (1280, 800), (1920, 1080), (768, 1024))
 
 
 @contextlib.contextmanager

@@ -2,15 +2,22 @@
 
 import os
 import re
+import time
 from pathlib import Path
 
 from playwright.sync_api import expect
 
-from tests.dashboard.browser import LAPTOP, TABLET
+from tests.dashboard.browser import LAPTOP, SCREENS
 
 # The amplifier drifts, more in a test that a busy PC makes long.
 STANDING, EMPTY = re.compile(r"^(69\.[7-9]|70\.[0-3]) kg"), re.compile(r"^-?0\.[0-3] kg")
+BUSY_PC = "behind its devices|is stalled"
 JUDGED = re.compile("Data quality: (good|check|bad)")
+NOT_FOR_PEOPLE = (
+    r"\s--[a-z]|\b1 trials|Expected |\b[a-z]+_[a-z_]+_(hz|mm|s)\b|undefined|\bnull\b|NaN"
+)
+_SCRIPT = Path(__file__).with_name("cut_off.js").read_text("utf-8").replace("export ", "")
+CUT_OFF = f"() => {{ {_SCRIPT}; return cutOff(); }}"
 
 
 def press(within, name):
@@ -49,15 +56,38 @@ class Desk:
         """By a button's name or by a function, and again if a busy PC was behind just then."""
 
         def is_start(response):
-            return re.search('"(trial_start|protocol_next)"', response.request.post_data or "")
+            return re.search('"(start|forward)"', response.request.post_data or "")
 
         while True:
-            with self.page.expect_response(is_start) as response:
+            with self.page.context.expect_event("response", is_start) as response:
                 how() if callable(how) else press(self.form, how)
-            if (answer := response.value.json())["ok"]:
+            answer = response.value.json()
+            if answer["ok"] and answer["result"].get("did") == "":
+                continue  # The daemon took it for a bounce of the remote's key.
+            if answer["ok"]:
                 return
-            assert re.search("behind its devices|is stalled", answer["error"]), answer
+            assert re.search(BUSY_PC, answer["error"]), answer
             self.answer("Go back")
+
+    def count_in(self, daemon, how, meanwhile=list):
+        """The same through a count-in, at whose end the daemon looks at the rig once more."""
+        while True:
+            self.start(how)
+            meanwhile()
+            question = daemon.wait_for_status(lambda status: not status["count_in"])["question"]
+            if not question:
+                return
+            assert re.search(BUSY_PC, question["message"]), question
+            self.answer("Go back")
+
+    def type_quickly(self, text):
+        """A tenth of a second apart by the keys' own time, however busy the PC is."""
+        session, at_s = self.page.context.new_cdp_session(self.page), time.time()
+        for number, key in enumerate(text):
+            event = {"key": key, "timestamp": at_s + 0.1 * (number - len(text))}
+            session.send("Input.dispatchKeyEvent", event | {"type": "keyDown", "text": key})
+            session.send("Input.dispatchKeyEvent", event | {"type": "keyUp"})
+        session.detach()
 
     def answer(self, button, fields=()):
         """Fill the dialog in, and leave it by this button."""
@@ -65,18 +95,29 @@ class Desk:
         press(self.dialog, button)
         expect(self.dialog).to_be_hidden()
 
-    def look(self, step):
-        """On a laptop and on a tablet, the page must fit, and Start and Stop must be in view.
+    def reload(self):
+        self.page.reload()
+        expect(self.headline).not_to_have_text(re.compile("Connecting"))
 
-        With DAQ_SCREENSHOTS set to a folder, it keeps a picture of each.
-        """
-        for name, size in (("tablet", TABLET), ("laptop", LAPTOP)):
-            self.page.set_viewport_size(size)
-            self.page.evaluate("scrollTo(0, 0)")
-            for button in ("#start", "#stop", "#lost"):
-                expect(self.page.locator(button)).to_be_in_viewport(ratio=1)
-            assert self.page.evaluate("document.documentElement.scrollWidth") <= size["width"]
-            assert not re.search(r"\s--[a-z]|\b1 trials", self.page.inner_text("body"))
-            if folder := os.environ.get("DAQ_SCREENSHOTS"):
-                self.page.wait_for_timeout(500)
-                self.page.screenshot(path=Path(folder, f"{step}-{name}.png"))
+    def look(self, step):
+        look(self.page, step, in_view=("#start", "#stop", "#lost"))
+
+
+def look(page, step, in_view=()):
+    """On each screen, the page must fit with no number cut off, and these must be in view.
+
+    With DAQ_SCREENSHOTS set to a folder, it keeps a picture of each.
+    """
+    for width, height in SCREENS:
+        page.set_viewport_size({"width": width, "height": height})
+        page.evaluate("scrollTo(0, 0)")
+        if folder := os.environ.get("DAQ_SCREENSHOTS"):
+            page.wait_for_timeout(400)
+            page.screenshot(path=Path(folder, f"{step}-{width}.png"))
+        for button in in_view:
+            expect(page.locator(button)).to_be_in_viewport(ratio=1)
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        cut_off = page.evaluate(CUT_OFF)
+        assert not cut_off, (step, width, cut_off)
+    assert not re.search(NOT_FOR_PEOPLE, page.inner_text("body"))
+    page.set_viewport_size(LAPTOP)

@@ -36,9 +36,9 @@ class Site:
         self.recordings = self.config.with_name("recordings")
 
     @contextlib.contextmanager
-    def running(self, *args):
+    def running(self, *args, **options):
         """`daq run`, or the command given, once it has printed the dashboard's address."""
-        with DaemonProcess(self.config, *args) as daq:
+        with DaemonProcess(self.config, *args, **options) as daq:
             address = f"dashboard at {self.url}"
             wait_for(lambda: address in daq.log or daq.process.poll() is not None, address)
             assert address in daq.log

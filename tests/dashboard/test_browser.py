@@ -13,6 +13,7 @@ from daq_service.storage.recording import find_recordings, open_recording, read_
 from tests.daemon_process import DaemonProcess, wait_for
 from tests.dashboard.desk import JUDGED, STANDING, Desk, enter, press
 from tests.dashboard.served import Site
+from tests.dashboard.tones import ALARM, COUNT, END, HEAR_TONES, START, hear
 
 SUBJECT = "<img src=x>Müller"
 MARK = "<b>coughed</b> & spoke"
@@ -32,12 +33,6 @@ name = "on foam"
 surface = "foam"
 feedback = true
 """
-HEAR_TONES = """
-window.heard = [];
-OscillatorNode = class extends OscillatorNode {
-  start(at) { heard.push(this.frequency.value); super.start(at); }
-};"""
-COUNT, START, END, ALARM = [660], [990], [784, 523], [1320, 880] * 3
 STALE = re.compile("stale")
 # Where on a canvas the pixels of one colour lie on average, from 0 to 1 across and down.
 FIND_COLOUR = """(canvas, rgb) => {
@@ -67,12 +62,7 @@ def drawn(page, canvas, colour):
     return page.locator(canvas).evaluate(FIND_COLOUR, colour)
 
 
-def hear(page, tones):
-    wait_for(lambda: len(page.evaluate("heard")) >= len(tones), "the tones")
-    assert page.evaluate("heard.splice(0)") == tones
-
-
-def first_step(desk, screen):
+def first_step(desk, screen, daemon):
     """Quiet standing, started with the remote, for which the participant gets only a cross."""
     page, instruction = desk.page, screen.locator("#instruction")
     enter(desk.form, {"Subject": SUBJECT})
@@ -86,7 +76,10 @@ def first_step(desk, screen):
     assert drawn(screen, "#field", TARGET) is None
     enter(desk.form, {"Notes": NOTES})
     page.get_by_label("Count in").select_option("3")
-    desk.start(lambda: (page.evaluate("heard.length = 0"), screen.keyboard.press("PageDown")))
+    daemon.wait_for_status(lambda status: status["participant"]["form"]["count_in_s"] == 3)
+    desk.count_in(
+        daemon, lambda: (page.evaluate("heard.length = 0"), screen.keyboard.press("PageDown"))
+    )
     hear(page, COUNT * 3 + START + END)
     page.get_by_label("Count in").select_option("0")
     expect(page.locator("#clock")).to_have_text(re.compile(r"rest (10:00|9:\d\d)"))
@@ -128,7 +121,7 @@ def test_a_protocol_with_a_remote_foam_a_fall_and_a_restart(page, tmp_path):
         for canvas in ("#plate-plot", "#ap-plot", "#ml-plot", "#spectrum-plot"):
             wait_for(lambda canvas=canvas: drawn(page, canvas, BLUE), canvas)
         wait_for(lambda: drawn(page, "#imu-plot", VERMILION))
-        first_step(desk, screen)
+        first_step(desk, screen, daemon)
         expect(desk.result).to_contain_text(f"{SUBJECT}, eyes open")
         expect(desk.result.locator(".verdict")).to_have_text(JUDGED)
         velocity = desk.result.get_by_role("row", name="Velocity").get_by_role("cell").first
@@ -158,8 +151,8 @@ def test_a_protocol_with_a_remote_foam_a_fall_and_a_restart(page, tmp_path):
         page.keyboard.press(".")
         expect(desk.headline).to_have_text("Protocol finished")
         expect(page.locator("#summary svg")).to_have_count(1)
-        expect(page.locator("#summary-note")).to_contain_text("Score")
-        score_s = float(re.search(r"Score: (\S+) of 602 s", page.inner_text("#summary-note"))[1])
+        expect(page.locator(".score")).to_contain_text("of 602 s")
+        score_s = float(page.inner_text(".score b"))
         desk.look("14-finished")
 
         press(page, "Redo step 1")

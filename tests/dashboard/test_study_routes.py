@@ -152,3 +152,14 @@ def test_a_page_that_follows_a_replay_shows_no_other_recording(site):
         assert get(site, "/api/trials")["trials"] == []
         for path in ("/report?search=", "/csv?id=S10/trial.mcap", "/api/subjects"):
             assert site.ask(path).status == 404
+
+
+def test_a_program_still_sets_the_target_and_shows_its_own_count_in(site):
+    with DaemonProcess(site.config, "run", "--no-dashboard") as daemon:
+        wait_for(lambda: frame(site)["parts"]["status"])
+        target = {"offset_mm": [10, -5], "radius_mm": 20, "feedback": False}
+        assert json.loads(site.ask("/api/target", body=target).text)["ok"]
+        held = daemon.command("status")["target"]
+        assert (held["offset_mm"], held["between_trials"]) == ([10, -5], False)
+        assert site.ask("/api/count-in", body={"seconds": 60}).status == 200
+        assert 0 < frame(site)["count_in_s"] <= 60

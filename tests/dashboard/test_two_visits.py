@@ -14,6 +14,7 @@ from daq_service.storage.recording import find_recordings
 from daq_service.storage.recording.reader import RecordingReader
 from daq_service.storage.recording.writer import RecordingWriter
 from daq_service.study.subjects import set_subject
+from tests.daemon_process import wait_for
 from tests.dashboard.desk import JUDGED, Desk, enter, press
 from tests.dashboard.served import Site
 
@@ -55,6 +56,7 @@ def first_visit(desk):
     expect(desk.headline).to_have_text("Protocol finished")
     press(form, "Close protocol")
 
+    desk.view("Live")
     press(result, "Redo")
     expect(page.locator("#redo-note")).to_be_visible()
     enter(form, {"Duration (s)": 600})
@@ -85,6 +87,7 @@ def take(desk, fields):
 def second_visit(desk, daemon):
     """With the old name, a wrong condition, unwanted feedback, and Stop pressed for a fall."""
     form, result = desk.form, desk.result
+    desk.page.locator("#protocol").select_option("")
     desk.page.evaluate(SIX_WEEKS_LATER)
     expect(desk.page.locator("#visit-warning")).to_contain_text("A new one needs a new name.")
     take(desk, {"Visit": "baseline", "Condition": "eyes open", "Duration (s)": 3})
@@ -215,6 +218,9 @@ def test_two_visits_with_every_mistake_give_the_results_of_a_study_with_none(
         page.get_by_role("button", name="week 6").first.click()
         expect(page.locator("#summary svg")).to_have_count(2)
         expect(page.locator("#summary")).to_contain_text("Lost balance in every attempt")
+        expect(page.locator("#course figcaption")).to_be_visible()
+        drawn = "[...document.images].some((one) => one.checkVisibility() && one.naturalWidth)"
+        wait_for(lambda: page.evaluate(drawn), "the course")
         desk.look("10-visit")
         with page.context.expect_page() as opened:
             page.get_by_role("link", name="Report of the visit").click()

@@ -15,10 +15,11 @@ from daq_service.analysis.renewal import judged_trials
 from daq_service.analysis.tables.table import read_results
 from daq_service.analysis.usual.summary import Summarizer
 from daq_service.daemon.commands import Commands
-from daq_service.daemon.trials.guide import Guide
 from daq_service.daemon.trials.known_study import KnownStudy
 from daq_service.daemon.trials.preconditions import Preconditions
 from daq_service.daemon.trials.runner import Phase
+from daq_service.daemon.visit.lead import Lead
+from daq_service.daemon.visit.panel import Panel
 from daq_service.dashboard.recordings import Recordings
 from daq_service.errors import InputError
 from daq_service.storage.file_names import numbered, recording_name
@@ -26,7 +27,6 @@ from daq_service.storage.recording.layout import End
 from daq_service.storage.result_file import write_result
 from daq_service.study.identity import enter
 from daq_service.study.index import trial_at
-from daq_service.study.run_files import run_path
 from tests.daemon_process import next_event, wait_for
 from tests.study.made_study import CONFIG, MCTSIB, SPEED, circling_volts, write_trial
 
@@ -127,14 +127,20 @@ class Desk(Views):
         self._trials = trials = SimpleNamespace(
             start=self._start,
             preconditions=Preconditions(rig, SimpleNamespace(folder=folder, memory_share=0), study),
-            surface=SimpleNamespace(problems=lambda surface: (), settle=lambda surface: None),
+            surface=SimpleNamespace(
+                problems=lambda surface: (),
+                settle=lambda surface: None,
+                under=lambda *args: "",
+            ),
             **dict.fromkeys(("refuse_if_busy", "expect_one"), list),
             **dict.fromkeys(("phase", "running", "shut")),
         )
         queue = SimpleNamespace(make_up=lambda trial: _store_result(trial.file))
-        self._guide = guide = Guide(folder, trials, rig, study, queue)
+        lead = Lead(folder, rig, trials, study, queue)
+        lead.keeper.saver = SimpleNamespace(save=lambda *args: None)
+        self._guide = guide = lead.guide
         guide.saver = SimpleNamespace(save=self._save, unsaved=list, busy=False)
-        self._commands = Commands(rig, folder, trials, guide, None, dict)
+        self._commands = Commands(rig, folder, lead, Panel(lead), None, dict)
 
     def command(self, name, **args):
         return self._commands(name, args).result(0)
@@ -153,7 +159,7 @@ class Desk(Views):
         """Once the daemon has noticed what other programs did."""
         for _ in range(2):
             self._study.read()
-            self._guide._follow(self._guide._run)
+            self._guide.follow()
         return self._guide.report()
 
     def totals(self):
@@ -163,12 +169,12 @@ class Desk(Views):
                 _store_result(trial.file)
         return super().totals()
 
-    def _save(self, run, study_id):
-        (path := run_path(self.folder, run)).parent.mkdir(exist_ok=True)
+    def _save(self, path, run, study_id):
+        path.parent.mkdir(exist_ok=True)
         (draft := path.with_name("draft")).write_bytes(msgspec.json.encode(run))
         draft.replace(path)
 
-    def _start(self, order, force, armed):
+    def _start(self, order, manner):
         trial, _ = yield from self._trials.preconditions.completed(order.trial)
         trial = msgspec.structs.replace(trial, order=self._study.next_order())
         fell_s, stopped, bad = self._fate

@@ -64,7 +64,7 @@ class ControlServer:
             else:
                 answer.set_result(result)
         except Exception as error:
-            answer.set_exception(_refusal(error))
+            answer.set_exception(as_refusal(error))
         if request_id is not None and command not in _READ_ONLY:
             self._answers[request_id] = answer
             if len(self._answers) > _REMEMBERED:
@@ -77,7 +77,7 @@ class ControlServer:
         for envelope, request_id, answer in ready:
             reply: Fields = {"v": VERSION, "id": request_id, "ok": answer.exception() is None}
             if error := answer.exception():
-                refusal = _refusal(error)
+                refusal = as_refusal(error)
                 reply["error"] = str(refusal)[:_MAX_ERROR_CHARS]
                 reply["problems"] = refusal.problems
                 if refusal.remedy:
@@ -88,7 +88,7 @@ class ControlServer:
             self._socket.send_multipart([*envelope, msgpack.packb(reply, unicode_errors="replace")])
 
 
-def _refusal(error: BaseException) -> RefusedError:
+def as_refusal(error: BaseException) -> RefusedError:
     """A copy with no traceback, which would keep the request alive for as long as its answer."""
     if isinstance(error, RefusedError):
         return RefusedError(str(error), error.problems, error.remedy)

@@ -3,7 +3,7 @@
 from typing import Annotated, Any, Literal
 
 import msgspec
-from msgspec import Meta, Struct
+from msgspec import UNSET, Meta, Struct, UnsetType
 
 from daq_service.config import Behaviour
 from daq_service.errors import InputError
@@ -20,24 +20,21 @@ from drivers.wrong_values import in_plain_words
 
 Height = Annotated[float, Meta(ge=0.1, le=2.5)]
 Lean = Annotated[float, Meta(ge=-1000, le=1000)]
+Position = Annotated[float, Meta(ge=-2000, le=2000)]
 Reach = Annotated[float, Meta(gt=0, le=1000)]
+CountIn = Annotated[float, Meta(ge=0, le=60)]
+StepIndex = Annotated[int, Meta(ge=0)]
 Seconds = Annotated[float, Meta(ge=-1e10, le=1e10)]
 
 
 class Feedback(Struct, frozen=True, forbid_unknown_fields=True):
-    """What the participant's screen shows during a trial. Pairs are AP and ML."""
+    """What the participant's screen shows during a trial. The rest stays as the target has it."""
 
     shown: bool = False
     centre_mm: tuple[Lean, Lean] | None = None
-    offset_mm: tuple[Lean, Lean] = (0.0, 0.0)
-    radius_mm: Reach = 15.0
-    reach_mm: Reach = 60.0
-
-    def recorded(self, shown: bool) -> dict[str, Any]:
-        if not shown:
-            return {"shown": False}
-        centre_mm = self.centre_mm or (0.0, 0.0)
-        return msgspec.structs.asdict(self) | {"shown": True, "centre_mm": centre_mm}
+    offset_mm: tuple[Lean, Lean] | None = None
+    radius_mm: Reach | None = None
+    reach_mm: Reach | None = None
 
 
 class Request(Struct, frozen=True, forbid_unknown_fields=True):
@@ -84,10 +81,54 @@ class TrialStart(Request, frozen=True):
     feedback: Feedback | None = None
     needs_tare: bool = False
     armed: bool = False
+    count_in_s: CountIn = 0.0
 
 
 class TrialStop(Request, frozen=True):
     lost_balance: bool = False
+    trial_id: Name | None = None
+
+
+class TrialRedo(Request, frozen=True):
+    trial_id: Name
+
+
+class SetTarget(Request, frozen=True):
+    """What is left out stays as it is."""
+
+    centre_mm: tuple[Position, Position] | None = None
+    offset_mm: tuple[Lean, Lean] | None = None
+    radius_mm: Reach | None = None
+    reach_mm: Reach | None = None
+    between_trials: bool | None = None
+
+
+class Form(Request, frozen=True):
+    entries: dict[Name, str | bool]
+    participant: Name | None = None
+    """The id of the participant whose form the sender shows."""
+
+
+class NextParticipant(Request, frozen=True):
+    after: str | None = None
+    """The code of the subject whose visit is over."""
+
+
+class Start(Request, frozen=True):
+    shown: str | None = None
+    """The subject's code, as the sender shows it."""
+    step: StepIndex | UnsetType | None = UNSET
+    """None says that no protocol is open."""
+    answer: Literal["", "force", "confirm", "resume", "restart"] = ""
+
+
+class Dismiss(Request, frozen=True):
+    question: Name
+
+
+class Remote(Request, frozen=True):
+    key: Literal["forward", "back", "blank"]
+    trial_id: Name | None = None
 
 
 class Protocols(Request, frozen=True):
@@ -107,26 +148,40 @@ class ProtocolStart(Request, frozen=True):
     repeats: Repeats | None = None
 
 
-class ProtocolResume(Request, frozen=True):
+class InRun(Request, frozen=True, kw_only=True):
+    """It is refused if it names another run than the open one."""
+
+    run_id: str | None = None
+
+
+class ProtocolResume(InRun, frozen=True):
     pass
 
 
-class ProtocolNext(Request, frozen=True):
+class ProtocolNext(InRun, frozen=True):
     notes: Text = ""
     force: bool = False
     feedback: Feedback | None = None
     armed: bool = False
+    count_in_s: CountIn = 0.0
+    step: StepIndex | None = None
 
 
-class ProtocolRedo(Request, frozen=True):
-    step: Annotated[int, Meta(ge=0)] | None = None
+class ProtocolRedo(InRun, frozen=True):
+    step: StepIndex | None = None
 
 
-class ProtocolSkip(Request, frozen=True):
-    pass
+class ProtocolKeep(InRun, frozen=True):
+    trial_id: Name | None = None
+    """With no protocol open: the trial whose redo waits in the form."""
+    step: StepIndex | None = None
 
 
-class ProtocolStop(Request, frozen=True):
+class ProtocolSkip(InRun, frozen=True):
+    step: StepIndex | None = None
+
+
+class ProtocolStop(InRun, frozen=True):
     pass
 
 
@@ -147,11 +202,19 @@ REQUESTS: dict[str, type[Request]] = {
     "mark": Mark,
     "trial_start": TrialStart,
     "trial_stop": TrialStop,
+    "trial_redo": TrialRedo,
+    "target": SetTarget,
+    "form": Form,
+    "next_participant": NextParticipant,
+    "start": Start,
+    "dismiss": Dismiss,
+    "remote": Remote,
     "protocols": Protocols,
     "protocol_start": ProtocolStart,
     "protocol_resume": ProtocolResume,
     "protocol_next": ProtocolNext,
     "protocol_redo": ProtocolRedo,
+    "protocol_keep": ProtocolKeep,
     "protocol_skip": ProtocolSkip,
     "protocol_stop": ProtocolStop,
     "simulate": Simulate,

@@ -18,12 +18,15 @@ class Monitor:
         self._device, self._health, self._emit = device, health, emit
         self.last: RawBlock | None = None
         self._samples = self._clipped = self._began = 0
+        self._lost_at: float | None = None
         self._clipped_at: dict[str, float] = {}
         self._progress: deque[tuple[float, int]] = deque(maxlen=_RATE_SECONDS + 1)
 
     def count(self, block: RawBlock) -> None:
         if self.last is None:
             self._began = block.first
+        elif block.first > self.last.stop:
+            self._lost_at = block.t_read
         self.last = block
         self._samples += len(block.rows)
         rows, channels = self._health.scan(block.rows, block.clipped)
@@ -57,6 +60,7 @@ class Monitor:
             "nominal_rate_hz": self.last.rate_hz if self.last else None,
             "samples": self._samples,
             "lost": self.last.stop - self._began - self._samples if self.last else 0,
+            "lost_ago_s": None if self._lost_at is None else now - self._lost_at,
             "clipped": self._clipped,
             "clipping": self.clipping(now),
             **self._health.report(),

@@ -30,6 +30,18 @@ class Armed(Struct, frozen=True):
     overridden: list[str]
 
 
+class CountIn(Struct, frozen=True):
+    left_s: float
+    overridden: list[str]
+
+
+class Cancelled(Struct, frozen=True):
+    """With the parts of a refusal, if one ended the count-in."""
+
+    problems: list[str]
+    remedy: str
+
+
 class Started(Struct, frozen=True):
     t_s: float
     first: dict[str, int]
@@ -45,8 +57,17 @@ class Ended(Struct, frozen=True):
     waited: bool
 
 
+class Answered(Struct, frozen=True):
+    outcome: str
+    held_s: float | None
+    stepped_off_s: float | None
+
+
+Details = Armed | CountIn | Cancelled | Started | Ended | Answered
+
+
 def trial_event(
-    kind: str, message: str, about: AboutTrial, details: Armed | Started | Ended | None = None
+    kind: str, message: str, about: AboutTrial, details: Details | None = None
 ) -> Fields:
     more = structs.asdict(details) if details else {}
     return new_event(kind, message, **more, **structs.asdict(about))

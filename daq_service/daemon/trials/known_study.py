@@ -8,9 +8,11 @@ from msgspec.structs import replace
 
 from daq_service.daemon.trials.disk.folder import Folder
 from daq_service.daemon.waiting import Task
+from daq_service.study.heights import NONE_STORED, GivenHeight
 from daq_service.study.index import StudyIndex
 from daq_service.study.results import judgement_for
 from daq_service.study.snapshot import Snapshot
+from daq_service.study.subjects import Subject
 from daq_service.study.trial import Judgement, StudyTrial
 
 
@@ -60,6 +62,24 @@ class KnownStudy:
         for trial in filter(None, own.values()):
             found.append(replace(trial, judgement=judged.get(trial.id)))
         return found
+
+    def trial(self, trial_id: str) -> StudyTrial | None:
+        return next((trial for trial in self.trials() if trial.id == trial_id), None)
+
+    def subject(self, code: str) -> Subject | None:
+        """None while the study is not known. A new subject has nothing but their code."""
+        if self.snapshot is None:
+            return None
+        return next((one for one in self.snapshot.subjects if one.code == code), Subject(code))
+
+    def stored_height_m(self, code: str) -> float | None:
+        """As ``GivenHeight.stored_m``."""
+        subject = self.subject(code)
+        return None if subject is None else subject.height_m or NONE_STORED
+
+    def height_m(self, given: GivenHeight, code: str) -> float | None:
+        """The given height, unless this subject's own has been corrected since."""
+        return given.unless_corrected(self.stored_height_m(code) or None)
 
     def next_order(self) -> int:
         """0 while the study is not known, since any number might then be too low."""

@@ -16,7 +16,8 @@ from daq_service.daemon.waiting import Task, errand
 from daq_service.errors import DaqError, RefusedError
 from daq_service.labchecks.log import latest_checks
 from daq_service.storage.recording import Trial
-from daq_service.study.subjects import Subject, find_subject, near_misses
+from daq_service.study.heights import NONE_STORED, GivenHeight
+from daq_service.study.subjects import Subject, find_subject, near_misses, set_subject
 from daq_service.study.trial import HeightFrom
 
 
@@ -69,8 +70,10 @@ class Preconditions:
             doubt = "" if subject else f"{error.strerror or error}."
         except DaqError as error:
             doubt = str(error)
+        stored_m = None if subject is None else subject.height_m or NONE_STORED
         subject = subject or Subject(trial.subject)
-        height_m, source = trial.height_m, HeightFrom.TYPED
+        given = GivenHeight(trial.height_m, trial.stored_height_m)
+        height_m, source = given.unless_corrected(subject.height_m), HeightFrom.TYPED
         if height_m is None:
             height_m = subject.height_m
             source = HeightFrom.SUBJECT if height_m else HeightFrom.CONFIGURATION
@@ -80,12 +83,27 @@ class Preconditions:
             visit=trial.visit or today(),
             height_m=height_m,
             height_from=source.value,
+            stored_height_m=stored_m,
             feedback=trial.feedback or {"shown": False},
             stature_m=subject.stature_m,
         )
         if doubt and trial.height_m is None and self._rig.config.active_imus:
             return trial, (f"The subject's sensor height cannot be looked up: {doubt} Give it.",)
         return trial, ()
+
+    def keep_height(self, code: str, height_m: float) -> Task[bool]:
+        """Make it the subject's own. If that fails, the trial has it all the same."""
+
+        def keep() -> None:
+            self._folder.require()
+            self._subject = set_subject(self._folder.directory, code, height_m=height_m)
+            self._study.read(closely=())
+
+        try:
+            yield from self._folder.fetch(keep, 1.0)
+        except (OSError, DaqError):
+            return False
+        return True
 
     def near_misses(self, code: str) -> list[str]:
         """The known codes that a new one may be a slip for."""
@@ -99,6 +117,11 @@ class Preconditions:
 
     def as_redo(self, trial: Trial, name: str) -> Task[Trial]:
         """A slip here would have analyses count both attempts, or leave out a good trial."""
+        yield from self.look_for(name)
+        return as_redo(trial, find_redone(trial, name, self._study.trials()))
+
+    def look_for(self, name: str) -> Task[None]:
+        """Have the study know the trial with this file name or id, if there is one."""
         try:
             yield from self._study.fetch(5.0)
         except OSError as error:
@@ -107,16 +130,11 @@ class Preconditions:
                     f"{name} cannot be looked for, because {error.strerror or error}. Start a "
                     "new trial instead, and exclude the old one later."
                 ) from None
-        return as_redo(trial, find_redone(trial, name, self._study.trials()))
 
     def _last_read(self, code: str) -> Subject | None:
         if code == self._subject.code:
             return self._subject
-        if self._study.snapshot is None:
-            return None
-        return next(
-            (one for one in self._study.snapshot.subjects if one.code == code), Subject(code)
-        )
+        return self._study.subject(code)
 
     def _read_checks(self) -> None:
         self._checks = latest_checks(self._folder.directory, self._rig.config.simulated)

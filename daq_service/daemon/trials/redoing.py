@@ -9,7 +9,7 @@ from daq_service.errors import RefusedError
 from daq_service.storage.recording import Trial
 from daq_service.study.counting import decide, visit_key
 from daq_service.study.score import is_scored
-from daq_service.study.trial import HeightFrom, StudyTrial, file_name
+from daq_service.study.trial import StudyTrial, file_name
 
 
 def is_called(trial: StudyTrial, name: str) -> bool:
@@ -53,12 +53,14 @@ def as_redo(trial: Trial, earlier: StudyTrial) -> Trial:
         place = msgspec.structs.asdict(earlier.place)
         trial = replace(trial, protocol=place, duration_s=trial.duration_s or earlier.planned_s)
     # The subject's own height is looked up again, since it may have been corrected meanwhile.
-    if trial.height_m is None and earlier.height_from is HeightFrom.TYPED:
-        trial = replace(trial, height_m=earlier.height_m)
+    if trial.height_m is None:
+        given = earlier.given_height
+        trial = replace(trial, height_m=given.height_m, stored_height_m=given.stored_m)
     return replace(
         trial,
         visit=earlier.visit,
         feedback=trial.feedback or earlier.feedback,
+        needs_tare=trial.needs_tare or earlier.needs_tare,
         redo_of=file_name(earlier.file),
         first_of_chain=earlier.chain,
     )

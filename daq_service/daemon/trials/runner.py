@@ -1,67 +1,45 @@
 """Starts and ends trials, on the main thread."""
 
+import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from enum import Enum, auto
+from dataclasses import replace
 
 from msgspec import structs
 
+from daq_service.daemon.network.control import as_refusal
 from daq_service.daemon.rig.live_rig import LiveRig
 from daq_service.daemon.trials.awake import StayAwake
 from daq_service.daemon.trials.disk.recordings import OpenRecordings
-from daq_service.daemon.trials.events import AboutTrial, Armed, Ended, Started, trial_event
+from daq_service.daemon.trials.events import (
+    AboutTrial,
+    Armed,
+    Cancelled,
+    CountIn,
+    Details,
+    Ended,
+    Started,
+    trial_event,
+)
 from daq_service.daemon.trials.known_study import KnownStudy
 from daq_service.daemon.trials.preconditions import Preconditions, refusal
 from daq_service.daemon.trials.result_queue import Results
 from daq_service.daemon.trials.running import RunningTrial
 from daq_service.daemon.trials.surface import Surface
+from daq_service.daemon.trials.taking import Manner, Order, Phase, Taking
 from daq_service.daemon.waiting import Task
 from daq_service.errors import RefusedError
-from daq_service.storage.recording.layout import End, Trial
+from daq_service.storage.recording.layout import End
 from daq_service.wire.format import Fields
 
 # After a step off the plate, the operator first catches the subject and then says what it was.
+# The recording stays open for this long. A later word becomes an amendment.
 _OFFER_S = 10.0
 # A marker from another program, or an edge on a line, is reported a moment after its time.
 _LATE_MARKS_S = 0.3
 # `trial_stop` answers within a client's patience, even if a device trickles in its samples.
 _ANSWER_S = 8.0
 STOPPING = "The daemon is stopping. Start it again first."
-
-
-class Phase(Enum):
-    ARMED = auto()
-    RECORDING = auto()
-    CLOSING = auto()
-    """It has all its samples, and its end is to be announced at any moment."""
-    WAITING = auto()
-    """It is over, and the disk holds its file up."""
-    SAVED = auto()
-
-
-@dataclass(frozen=True)
-class Order:
-    """A trial to take."""
-
-    trial: Trial
-    participant_text: str = ""
-    surface: str | None = None
-    """What the plate must have been tared with, if the trial says."""
-    problems: tuple[str, ...] = ()
-    """What would spoil it, besides the state of the rig and the disk."""
-    tell: Callable[["Taking"], None] = lambda taking: None
-    """Hears when the trial is recording, waiting and saved."""
-
-
-@dataclass
-class Taking:
-    order: Order
-    phase: Phase = Phase.ARMED
-    samples: RunningTrial = field(init=False)
-    """From the start on."""
-    offer_ends: float = 0.0
-    waited: bool = False
 
 
 class Trials:
@@ -73,10 +51,13 @@ class Trials:
         self.preconditions = Preconditions(rig, recordings, study)
         self.awake, self.surface = StayAwake(), Surface(rig)
         self._taking: Taking | None = None
-        """Armed, recording or closing."""
+        """Until its end has been announced."""
+        self._count_in: Task[None] | None = None
+        self.listener: Callable[[Taking | None], None] = lambda taking: None
+        """Hears when any trial is counted in, armed or begun, and None when that is over."""
         self._waiting: list[Taking] = []
         self._failure = ""
-        self.taken = 0
+        self.taken, self.ended_at = 0, -math.inf
         self.shut = False
 
     @property
@@ -85,11 +66,15 @@ class Trials:
 
     @property
     def running(self) -> RunningTrial | None:
-        return self._taking.samples if self._taking and self.phase is not Phase.ARMED else None
+        return self._taking.samples if self._taking and self._taking.has_begun else None
 
     @property
     def owes_an_end(self) -> bool:
         return bool(self.running or self._waiting)
+
+    @property
+    def can_be_armed(self) -> bool:
+        return bool(self._rig.config.sync.trigger_line)
 
     def expect_one(self) -> None:
         self._results.warm_up()
@@ -97,6 +82,8 @@ class Trials:
     def refuse_if_busy(self) -> None:
         if self.running:
             raise RefusedError("A trial is running. Wait for its end, or stop it.")
+        if self.phase is Phase.COUNTING:
+            raise RefusedError("A trial is being counted in. Wait for it, or stop it.")
         if self.phase is Phase.ARMED:
             raise RefusedError("A trial is waiting for its trigger. Send that, or stop the trial.")
 
@@ -108,8 +95,11 @@ class Trials:
         return None
 
     def report(self) -> Fields:
-        taking, trial, armed = self._taking, None, None
-        if taking and taking.phase is Phase.ARMED:
+        taking, trial, armed, count_in = self._taking, None, None, None
+        if taking and taking.phase is Phase.COUNTING:
+            left_s = max(0.0, taking.count_ends - time.perf_counter())
+            count_in = structs.asdict(AboutTrial.of(taking.order.trial)) | {"left_s": left_s}
+        elif taking and taking.phase is Phase.ARMED:
             armed = structs.asdict(AboutTrial.of(taking.order.trial))
         elif taking:
             samples = taking.samples
@@ -117,47 +107,38 @@ class Trials:
                 "elapsed_s": min(time.perf_counter(), samples.ends_s) - samples.began_s,
                 "participant_text": taking.order.participant_text,
                 "stepped_off_s": samples.stepped_off_s,
+                "alarm": self._step_alarm(),
             }
-        return {"trial": trial, "armed": armed}
+        return {"trial": trial, "armed": armed, "count_in": count_in}
 
     def alarms(self) -> list[str]:
-        stepped_off_s = self.running.stepped_off_s if self.running else None
-        stepped_off = "" if stepped_off_s is None else _stepped_off(stepped_off_s)
-        return list(filter(None, (self._failure, stepped_off)))
+        return list(filter(None, (self._failure, self._step_alarm())))
 
-    def start(self, order: Order, force: bool, armed: bool = False) -> Task[Fields]:
-        rig = self._rig
+    def start(self, order: Order, manner: Manner) -> Task[Fields]:
+        """With a count-in, what would refuse the start is checked before it and again after it."""
         self.refuse_if_busy()
-        if armed and not rig.config.sync.trigger_line:
+        if manner.armed and not self.can_be_armed:
             raise RefusedError("No line can start an armed trial. Set sync.trigger_line.")
-        trial, unknown = yield from self.preconditions.completed(order.trial)
-        order = replace(order, trial=trial, problems=unknown)
-        if self.shut:
-            raise RefusedError(STOPPING)
-        problems = self._problems(order)
-        if problems and not force:
-            only_untared = problems == self.surface.problems(order.surface)
-            raise refusal(problems, "tare" if only_untared else "")
+        checked = yield from self._checked(order, manner.force)
         self.expect_one()
-        taking = Taking(order)
-        if armed:
-            self._taking = taking
-            rig.triggers.clear()
-            message = f"trial armed: {trial.subject}, {trial.condition}"
-            about = AboutTrial.of(trial)
-            return rig.engine.post(**trial_event("trial_armed", message, about, Armed([*problems])))
-        event = self._begin(taking, problems)
-        # With a healthy disk, whoever gets the answer can open the file.
-        recorder = taking.samples.recorder
-        yield from self._clock.until(lambda: recorder.home.synced or self._held_up(), _ANSWER_S)
-        return event | {"file": str(recorder.path)}
+        if not manner.count_in_s:
+            checked = yield from self._with_height_kept(checked, manner)
+            return (yield from self._arm_or_begin(checked, manner.armed))
+        taking = Taking(checked, Phase.COUNTING, time.perf_counter() + manner.count_in_s)
+        self._hold(taking)
+        self._count_in = self._counted_in(taking, order, manner)
+        details = CountIn(manner.count_in_s, [*self._problems(checked)])
+        return self._post("count_in", f"count-in of {manner.count_in_s:g} s", checked, details)
 
     def stop(self, lost_balance: bool = False) -> Task[Fields]:
         now, taking = time.perf_counter(), self._taking
+        if taking and taking.phase is Phase.COUNTING:
+            return self._cancel(taking, RefusedError("The count-in was cancelled."))
         if taking and taking.phase is Phase.ARMED and not lost_balance:
-            self._taking, about = None, AboutTrial.of(taking.order.trial)
+            self._hold(None)
+            about = AboutTrial.of(taking.order.trial)
             return self._rig.engine.post(**trial_event("trial_disarmed", "trial disarmed", about))
-        if not taking or taking.phase is Phase.ARMED:
+        if not taking or not taking.has_begun:
             raise RefusedError("No trial is running. Start one first.")
         samples, taking.offer_ends = taking.samples, 0.0
         if taking.phase is Phase.RECORDING and lost_balance:
@@ -170,13 +151,21 @@ class Trials:
         yield from self._clock.until(lambda: self._taking is not taking, _ANSWER_S)
         return self._end_event(taking, saved=taking.phase is Phase.SAVED)
 
+    def aim(self, feedback: Fields) -> None:
+        """Give a trial with feedback another target, if it is yet to begin."""
+        taking = self._taking
+        if taking and not taking.has_begun and (taking.order.trial.feedback or {}).get("shown"):
+            taking.order = taking.order.with_feedback(feedback)
+
     def tick(self, now: float) -> None:
+        if self._count_in:
+            next(self._count_in, None)
         taking = self._taking
         while self._rig.triggers:
             edge = self._rig.triggers.popleft()
             if taking and taking.phase is Phase.ARMED:
                 # The other program has begun, so a problem is recorded and stops nothing.
-                self._begin(taking, self._problems(taking.order), edge["t_s"])
+                self._begin(taking.order, edge["t_s"])
         if taking and taking.phase is Phase.RECORDING:
             self._follow(taking, now)
         self._announce_ends()
@@ -185,11 +174,81 @@ class Trials:
     def shut_down(self) -> None:
         """Call it once the devices have stopped, and go on calling ``tick``."""
         taking, self.shut = self._taking, True
-        if taking and taking.phase is Phase.ARMED:
-            self._taking = None
+        if taking and not taking.has_begun:
+            self._count_in = None
+            self._hold(None)
         elif taking and taking.phase is Phase.RECORDING:
             taking.samples.break_off(time.perf_counter(), "shutdown")
             self._close(taking)
+
+    def _step_alarm(self) -> str:
+        stepped_off_s = self.running.stepped_off_s if self.running else None
+        return "" if stepped_off_s is None else _stepped_off(stepped_off_s)
+
+    def _checked(self, order: Order, force: bool) -> Task[Order]:
+        """With what the folder knows of its trial."""
+        trial, unknown = yield from self.preconditions.completed(order.trial)
+        order = replace(order, trial=trial, problems=(*order.problems, *unknown))
+        if self.shut:
+            raise RefusedError(STOPPING)
+        problems = self._problems(order)
+        if problems and not force:
+            only_untared = problems == self.surface.problems(order.surface)
+            raise refusal(problems, "tare" if only_untared else "")
+        return order
+
+    def _with_height_kept(self, order: Order, manner: Manner) -> Task[Order]:
+        trial = order.trial
+        height_m = trial.height_m
+        if not manner.keeps_height or height_m is None or height_m == trial.stored_height_m:
+            return order
+        if not (yield from self.preconditions.keep_height(trial.subject, height_m)):
+            return order
+        return replace(order, trial=structs.replace(trial, stored_height_m=height_m))
+
+    def _counted_in(self, taking: Taking, order: Order, manner: Manner) -> Task[None]:
+        """Cancelling drops this task, wherever it waits."""
+        while time.perf_counter() < taking.count_ends:
+            yield
+        try:
+            order = yield from self._checked(order, manner.force)
+            order = yield from self._with_height_kept(order, manner)
+            order = order.with_feedback(taking.order.trial.feedback)
+            yield from self._arm_or_begin(order, manner.armed)
+        except Exception as error:
+            refused = as_refusal(error)
+            if self._taking is taking:
+                self._cancel(taking, refused)
+            manner.refused(refused)
+
+    def _cancel(self, taking: Taking, why: RefusedError) -> Fields:
+        self._count_in = None
+        self._hold(None)
+        about, details = AboutTrial.of(taking.order.trial), Cancelled([*why.problems], why.remedy)
+        return self._rig.engine.post(**trial_event("count_in_cancelled", str(why), about, details))
+
+    def _arm_or_begin(self, order: Order, armed: bool) -> Task[Fields]:
+        if self.shut:
+            raise RefusedError(STOPPING)
+        if armed:
+            self._hold(Taking(order, Phase.ARMED))
+            self._rig.triggers.clear()
+            return self._post("trial_armed", "trial armed", order, Armed([*self._problems(order)]))
+        event = self._begin(order)
+        assert self.running
+        # With a healthy disk, whoever gets the answer can open the file.
+        recorder = self.running.recorder
+        yield from self._clock.until(lambda: recorder.home.synced or self._held_up(), _ANSWER_S)
+        return event | {"file": str(recorder.path)}
+
+    def _hold(self, taking: Taking | None) -> None:
+        self._taking = taking
+        self.listener(taking)
+
+    def _post(self, kind: str, what: str, order: Order, details: Details) -> Fields:
+        trial = order.trial
+        message = f"{what}: {trial.subject}, {trial.condition}"
+        return self._rig.engine.post(**trial_event(kind, message, AboutTrial.of(trial), details))
 
     def _problems(self, order: Order) -> tuple[str, ...]:
         untared = self.surface.problems(order.surface)
@@ -198,12 +257,11 @@ class Trials:
     def _held_up(self) -> bool:
         return bool(self._recordings.trouble)
 
-    def _begin(
-        self, taking: Taking, problems: tuple[str, ...], at_s: float | None = None
-    ) -> Fields:
-        rig, engine, order = self._rig, self._rig.engine, taking.order
+    def _begin(self, order: Order, at_s: float | None = None) -> Fields:
+        rig, engine, problems = self._rig, self._rig.engine, self._problems(order)
+        taking = Taking(order, Phase.RECORDING)
         trial = structs.replace(order.trial, overridden=problems, order=self._study.next_order())
-        self.surface.settle(order.surface)
+        self.surface.note_trial(trial, order.surface)
         rig.before_trial(trial)
         with engine.held():
             header, lead_up = rig.opening(trial, at_s=at_s)
@@ -213,7 +271,8 @@ class Trials:
         rig.trial_line(True, samples.ends_s)
         self._study.note(samples.id, None, saved=False)
         recorder.start()
-        self._taking, self._failure, taking.phase = taking, "", Phase.RECORDING
+        self._hold(taking)
+        self._failure = ""
         self.taken += 1
         message = f"trial started: {trial.subject}, {trial.condition}"
         started = Started(samples.began_s, header.first, [*problems])
@@ -253,9 +312,10 @@ class Trials:
             rig.engine.untap(samples)
             for name in rig.devices:
                 samples.stop.setdefault(name, rig.engine.next_index[name])
-        taking.phase = Phase.CLOSING
+        taking.phase, self.ended_at = Phase.CLOSING, time.perf_counter()
         samples.recorder.add(self._end_event(taking, saved=True))
-        samples.recorder.finish(End(samples.reason, samples.stop, outcome=samples.outcome))
+        end = End(samples.reason, samples.stop, (), samples.outcome, samples.stepped_off_s)
+        samples.recorder.finish(end)
         rig.after_trial()
 
     def _announce_ends(self) -> None:
@@ -263,7 +323,7 @@ class Trials:
         if self._taking and self._taking.phase is Phase.CLOSING:
             taking, saved = self._taking, self._taking.samples.recorder.saved
             if saved or self._held_up():
-                self._taking = None
+                self._hold(None)
                 self._waiting.append(taking)
                 if not saved:
                     self._enter(taking, Phase.WAITING)

@@ -117,4 +117,5 @@ class RunningTrial:
             study_id=self.recorder.study_id,
             outcome=TrialOutcome("failed" if failed else self.outcome or self.reason),
             duration_s=None if failed else self.held_s,
+            stepped_off_s=self.stepped_off_s,
         )

@@ -1,9 +1,10 @@
 // Corrections to a finished trial. The server decides what they touch, and this shows and asks.
 
-import { post, toast } from "./commands.js";
-import { ask, edit, field, row } from "./dialog.js";
+import { toast } from "./commands.js";
+import { NUMBER, ask, edit, field, row, valueOf } from "./dialog.js";
 import { element, listItems } from "./dom.js";
 import { count } from "./format.js";
+import { post } from "./post.js";
 import { address, get } from "./study.js";
 
 /**
@@ -22,8 +23,7 @@ import { address, get } from "./study.js";
 /** @typedef {Record<string, string | number | boolean>} Values */
 
 const LABEL = { required: "", maxlength: 100 };
-const HEIGHT = { type: "number", min: 0.1, max: 2.5, step: "any" };
-const HELD = { type: "number", min: 0, step: "any", placeholder: "if it was not pressed" };
+const HELD = { ...NUMBER, placeholder: "if it was not pressed" };
 const TEXT = { maxlength: 2000 };
 const PATIENCE_MS = 2000;
 
@@ -49,7 +49,7 @@ function oneAtATime(action) {
 export const amend = oneAtATime(async (trial) => {
   const subject = field("Subject", "subject", trial.subject, { ...LABEL, list: "subjects" });
   const visit = field("Visit", "visit", trial.visit, { ...LABEL, list: "visits" });
-  const height = field("Sensor height (m)", "height_m", trial.height_m, HEIGHT);
+  const height = field("Sensor height (m)", "height_m", trial.height_m, NUMBER);
   const ofTheVisit = row(subject, visit, height);
   const rest = new RestOfVisit(trial, ofTheVisit);
   await rest.lookUp();
@@ -159,7 +159,7 @@ class RestOfVisit {
     const values = {};
     for (const input of this.#fields.querySelectorAll("input")) {
       if (!input.value || !input.validity.valid) continue;
-      values[input.name] = input.type === "number" ? input.valueAsNumber : input.value.trim();
+      values[input.name] = valueOf(input);
     }
     const changes = edited(this.#trial, values);
     const asked = post("/api/amendment/others", { id: this.#trial.id, changes });

@@ -29,7 +29,7 @@ export function updateCourse(node, subject, source) {
   node.hidden = !subject;
   if (!subject) {
     query.at(null);
-    fill(node, null, () => []);
+    fill(node, null, /** @returns {HTMLElement[]} */ () => []);
     return;
   }
   const asked = { subject, source: source ?? "" };

@@ -63,14 +63,23 @@ export async function edit(title, parts, verb, save) {
 }
 
 function values(form) {
-  const value = (input) => {
-    if (input.type === "checkbox") return input.checked;
-    if (input.type === "number") return input.value === "" ? null : Number(input.value);
-    return input.value.trim();
-  };
   const named = [...form.elements].filter((input) => input.name);
-  return Object.fromEntries(named.map((input) => [input.name, value(input)]));
+  return Object.fromEntries(named.map((input) => [input.name, valueOf(input)]));
 }
+
+export function valueOf(input) {
+  if (input.type === "checkbox") return input.checked;
+  const text = input.value.trim();
+  if (input.inputMode !== "decimal") return text;
+  return text === "" ? null : Number(text.replace(",", "."));
+}
+
+/** For a `field`. One of the type "number" drops a decimal comma, and makes 15 of 1,5. */
+export const NUMBER = {
+  inputmode: "decimal",
+  pattern: " *([0-9]+[.,]?|[0-9]*[.,][0-9]+) *",
+  title: "A number, with no unit",
+};
 
 export const field = (label, name, value, attributes = {}) =>
   element("label", {}, label, element("input", { name, value: value ?? "", ...attributes }));

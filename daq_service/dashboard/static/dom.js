@@ -2,9 +2,6 @@
 
 export const $ = (id) => document.getElementById(id);
 
-/** The number in a field, or null if it is empty. */
-export const optional = (id) => ($(id).value === "" ? null : Number($(id).value));
-
 export function element(tag, attributes = {}, ...children) {
   const node = document.createElement(tag);
   for (const [name, value] of Object.entries(attributes)) {

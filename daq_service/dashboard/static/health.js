@@ -4,11 +4,10 @@ import { deviceLabel, devicesOf, kindOf, rowsOf } from "./devices.js";
 import { $, element, fill, listItems, setText } from "./dom.js";
 import { age, count, dateAndTime, number } from "./format.js";
 import { isAway, isStale, live } from "./link.js";
-import { steppedOff } from "./phase.js";
 
 const URGENT = ["alarm", "warning", "gap", "clipping", "device"];
-const LOSS_SHOWS_MS = 60_000;
-const losses = {};
+// A tile that stayed amber all day for one old gap would hide the next.
+const LOSS_SHOWS_S = 60;
 
 export function updateHealth() {
   const status = isAway() ? null : live.status;
@@ -25,7 +24,7 @@ export function updateHealth() {
   ];
   tiles.forEach((words, index) => show($("health").children[index], ...words));
   // The banner says that, with what to press.
-  const untold = (alarm) => !(steppedOff() && alarm.includes("stepped off"));
+  const untold = (alarm) => alarm !== status.trial?.alarm;
   fill($("alarms"), status?.alarms.filter(untold) ?? [], listItems);
 
   const mode = [
@@ -59,15 +58,9 @@ function device(name, report) {
   const details = [`${number(report.rate_hz, 0)} Hz`, lost, `${report.clipped} clipped`];
   if (kindOf(name) === "plate") details.push(`Q ${number(q)}`);
   const unbroken = details.map((detail) => detail.replaceAll(" ", "\u00a0"));
-  const doubtful = lostLately(name, report.lost) || report.warnings.length > 0;
+  const doubtful = (report.lost_ago_s ?? Infinity) < LOSS_SHOWS_S || report.warnings.length > 0;
   const state = report.warnings.length ? "warns: see Log" : "running";
   return [doubtful ? "check" : "good", state, unbroken.join(" · ")];
-}
-
-/** A tile that stayed amber all day for one old gap would hide the next. */
-function lostLately(name, lost) {
-  if (lost !== losses[name]?.lost) losses[name] = { lost, at: performance.now() };
-  return lost > 0 && performance.now() - losses[name].at < LOSS_SHOWS_MS;
 }
 
 function tare(report) {

@@ -1,43 +1,62 @@
 // The operator's page.
 
-import { countInLeft, updateControls } from "./controls.js";
+import { updateSubject } from "./about-subject.js";
+import { updateButtons } from "./buttons.js";
+import { soundChanges } from "./cues.js";
 import { $ } from "./dom.js";
+import { updateForm } from "./form.js";
 import { updateHealth } from "./health.js";
-import "./keys.js";
 import { follow, live } from "./link.js";
 import { drawLive, updateLive } from "./live-view.js";
+import { underWay } from "./now.js";
+import { goTo, place } from "./place.js";
+import { updateProtocolChoice } from "./protocol-choice.js";
+import { updateQuestion } from "./question.js";
 import { updateResult } from "./result.js";
-import { soundChanges, updateStage } from "./stage.js";
+import "./shortcuts.js";
+import "./sign-out.js";
+import { updateStage } from "./stage.js";
 import { updateSteps } from "./steps.js";
-import { updateSubject } from "./subject.js";
-import { updateTarget } from "./target.js";
 import { updateTrials } from "./trials-view.js";
-import { updateVisit } from "./visit-view.js";
+import { updateVisit } from "./visit-summary.js";
 
 const VIEWS = ["live", "visit", "trials", "log"];
 const OF_THE_STUDY = ["visit", "trials"];
 const PARTS = [
+  followVisit,
   showView,
   updateLive,
   updateHealth,
   updateStage,
+  soundChanges,
   updateSteps,
+  updateProtocolChoice,
+  updateForm,
   updateSubject,
   updateResult,
   updateVisit,
   updateTrials,
-  updateControls,
-  updateTarget,
+  updateButtons,
+  updateQuestion,
 ];
-let busy = false;
+let seen = null;
+
+/** Only a change moves the view, so that the operator may look elsewhere, and reload. */
+function followVisit() {
+  if (live.status?.mode !== "live") return;
+  const { stage, participant } = live.status;
+  const now = { begun: underWay(), finished: stage.name === "finished", who: participant.id };
+  const { view, choices } = place();
+  const ofThisVisit = view === "visit" && !choices.has("of");
+  if (seen && now.begun && !seen.begun) goTo("live");
+  else if (seen && now.finished && !seen.finished && !$("view-live").hidden) goTo("visit");
+  else if (seen && now.who !== seen.who && ofThisVisit) goTo("live");
+  seen = now;
+}
 
 function showView() {
-  // A trial that begins brings the live view back. After that the operator may look elsewhere.
-  const begun = live.status?.mode === "live" && Boolean(live.status.trial || countInLeft());
-  if (begun && !busy && $("view-live").hidden) location.hash = "#live";
-  busy = begun;
   const offered = VIEWS.filter((v) => live.status?.mode !== "replay" || !OF_THE_STUDY.includes(v));
-  const chosen = offered.find((view) => location.hash === `#${view}`) ?? VIEWS[0];
+  const chosen = offered.find((view) => place().view === view) ?? VIEWS[0];
   for (const view of VIEWS) {
     $(`view-${view}`).hidden = view !== chosen;
     $(`to-${view}`).hidden = !offered.includes(view);
@@ -45,12 +64,9 @@ function showView() {
   }
 }
 
-/** These stay as the operator left them, in this browser. */
-for (const [id, key] of Object.entries({ tones: "checked", "count-in": "value" })) {
-  const kept = localStorage.getItem(id);
-  if (kept !== null) $(id)[key] = JSON.parse(kept);
-  $(id).addEventListener("change", () => localStorage.setItem(id, JSON.stringify($(id)[key])));
-}
+// Whether to sound is up to each browser.
+$("tones").checked = localStorage.getItem("tones") !== "false";
+$("tones").addEventListener("change", () => localStorage.setItem("tones", $("tones").checked));
 
 addEventListener("hashchange", showView);
 showView();

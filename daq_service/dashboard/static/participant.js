@@ -4,8 +4,10 @@ import { Plot } from "./canvas.js";
 import { body, rowsOf } from "./devices.js";
 import { $, setText } from "./dom.js";
 import { follow, isStale, live } from "./link.js";
-import { phase } from "./phase.js";
-import { onRemote, otherPages } from "./remote.js";
+import { now as phase } from "./now.js";
+import { post } from "./post.js";
+import { onRemote } from "./presenter.js";
+import "./sign-out.js";
 
 const TAIL_ROWS = 100;
 const LONG_TEXT = 110;
@@ -17,20 +19,12 @@ function position() {
   return isStale(body()) || !Number.isFinite(row?.[1]) ? null : row.slice(1, 3);
 }
 
-/** The target, and whether it is `shown` with the dot. In a trial, this is what is recorded. */
-function screen({ name, step }) {
-  const { feedback, ...target } = live.target;
-  if (live.status?.trial) return { ...target, shown: false, ...live.status.trial.feedback };
-  if (step) return { ...target, shown: step.feedback };
-  if (name === "counting") return { ...target, shown: live.count_in.feedback };
-  return { ...target, shown: feedback && name === "ready" };
-}
-
 function draw() {
   if (!live.target || !plot.begin()) return;
   const now = phase();
-  if (now.name === "away") return;
-  const { centre_mm, offset_mm, radius_mm, reach_mm, shown: feedback } = screen(now);
+  if (["away", "over"].includes(now.name)) return;
+  const { centre_mm, offset_mm, radius_mm, reach_mm } = live.target;
+  const { feedback } = now;
   const [left, right, low, high] = plot.square(centre_mm, reach_mm);
   const unit = (reach_mm * plot.perUnit) / 100;
   const [ap, ml] = centre_mm;
@@ -64,6 +58,7 @@ function draw() {
 
 function instruction(now) {
   const { name, step } = now;
+  if (name === "over") return "The replay is over.";
   if (name === "away" || isStale(body())) return "No signal. Please wait.";
   if (name === "stepped") return "Please wait.";
   if (name === "finished") return "Finished. Thank you.";
@@ -74,7 +69,7 @@ function instruction(now) {
     return "Please stay off the plate.";
   if (!position()) return "Step on the plate when you are asked to.";
   const own = live.status.trial?.participant_text || step?.participant_text;
-  if (own || screen(now).shown) return own || "Keep the dot in the circle.";
+  if (own || now.feedback) return own || "Keep the dot in the circle.";
   // A condition with no text of its own may well be one with closed eyes.
   return name === "ready" ? "Look at the cross." : "Please stand still.";
 }
@@ -85,11 +80,11 @@ function update() {
   setText($("instruction"), text);
   $("instruction").classList.toggle("long", text.length > LONG_TEXT);
   // Digits that tick are something to look at, and so another task than quiet standing.
-  const quiet = now.name === "recording" && !screen(now).shown;
+  const quiet = now.name === "recording" && !now.feedback;
   setText($("clock"), quiet ? "" : (now.time ?? ""));
 }
 
 $("full-screen").hidden = !document.fullscreenEnabled;
 $("full-screen").addEventListener("click", () => document.documentElement.requestFullscreen());
-onRemote((key) => (otherPages.postMessage(key), true));
+onRemote((args) => post("/api/command", { command: "remote", args }));
 follow(draw, update);

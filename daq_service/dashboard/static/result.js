@@ -1,50 +1,53 @@
 // One finished trial: its stabilograms, its result, and what can be done about it.
 
-import { amend, exclude, include, undo } from "./amending.js";
-import { countInLeft } from "./controls.js";
+import { amend, confirmFall, exclude, include, undo } from "./amending.js";
+import { redo } from "./buttons.js";
 import { chosen, degreesPerMm, deviceLabel, kindOf, shown, sourceLabel } from "./devices.js";
 import { $, button, element, fill, listItems, setText } from "./dom.js";
-import { fileName } from "./format.js";
 import { live } from "./link.js";
 import { showMetrics } from "./metrics.js";
-import { redo } from "./setup.js";
+import { underWay } from "./now.js";
+import { choose, place } from "./place.js";
 import { Paths, reachOf, stabilogram } from "./stabilogram.js";
 import { Query, address } from "./study.js";
-import { link, outcome, standing, verdict } from "./trial-words.js";
+import { link, verdict } from "./trial-words.js";
 
 const [listed, paths] = [new Query(), new Paths()];
-// The latest trial belongs to the live view. In the others, the operator picks one.
-const state = { picked: null, closed: null };
 
-export const pick = (trial) => (state.picked = trial);
-export const pickedId = () => state.picked?.id;
+export const pick = (trial) => choose("open", trial?.id);
+export const pickedId = () => place().choices.get("open");
 
-function current() {
-  if (live.status?.mode !== "live" && !state.picked) return null;
-  if ($("view-live").hidden) return state.picked;
-  const { result, status } = live;
-  if (!result || result.file === state.closed || status.trial || countInLeft()) return null;
-  return { ...result, name: fileName(result.file) };
+/** The participant's last trial belongs to the live view. In the others, the operator picks one. */
+function wantedId() {
+  if (live.status?.mode !== "live") return $("view-live").hidden ? pickedId() : null;
+  if ($("view-live").hidden) return pickedId();
+  const id = live.status.participant.trial_id;
+  return underWay() || id === sessionStorage.getItem("closed") ? null : id;
 }
 
 export function updateResult() {
-  const known = current();
-  const ready = known?.id && known.saved !== false;
-  const [stored] = listed.at(ready ? address("/api/trials", { id: known.id }) : null)?.trials ?? [];
-  $("result").hidden = !known;
-  $("view-live").classList.toggle("after-trial", Boolean(known));
-  const trial = known && { ...known, ...stored };
+  const id = wantedId();
+  const { result } = live;
+  const known = id && [result?.trial_id, result?.id].includes(id) ? result : null;
+  const ready = Boolean(id) && known?.saved !== false;
+  const [stored] = listed.at(ready ? address("/api/trials", { id }) : null)?.trials ?? [];
+  const trial = (known || stored) && { ...known, ...stored };
+  $("result").hidden = !trial;
+  $("view-live").classList.toggle("after-trial", Boolean(trial));
   // The folder knows of corrections, but the daemon is the first to know of a result.
   if (stored && !stored.metrics) {
-    const first = known.verdict === null || (!state.picked && !stored.amendments.length);
-    Object.assign(trial, first ? known : { verdict: paths.error ? "none" : null, metrics: null });
+    const { verdict, findings, metrics } = known ?? {};
+    const first = known && (verdict === null || !stored.amendments.length);
+    const awaited = { verdict: paths.error ? "none" : null, metrics: null };
+    Object.assign(trial, first ? { verdict, findings, metrics } : awaited);
   }
-  const drawn = paths.of(stored && known.verdict !== null ? [trial] : [])?.[trial.id];
+  const drawn = paths.of(stored && known?.verdict !== null ? [trial] : [])?.[trial.id];
   if (!trial) return;
   if (drawn?.problem && !trial.verdict) trial.verdict = "none";
   const sources = columns(trial, drawn);
   const measured = sources.filter(({ metrics }) => Object.values(metrics).some(Number.isFinite));
-  fill($("result-words"), [trial, Boolean(stored)], () => words(trial, stored));
+  fill($("result-words"), trial, words);
+  fill($("result-actions"), [trial, Boolean(stored)], () => actions(trial, stored));
   fill($("result-numbers"), measured, () =>
     measured.length ? [showMetrics(element("table", { class: "metrics" }), "", measured)] : [],
   );
@@ -87,8 +90,7 @@ function plots(drawn, sources) {
   );
 }
 
-function words(trial, stored) {
-  const last = trial.amendments?.at(-1);
+function words(trial) {
   const lines = [
     ...trial.findings,
     trial.saved === false && "It is not in the recordings folder yet.",
@@ -98,13 +100,6 @@ function words(trial, stored) {
       ({ text, reason }) => `Amended: ${text}${reason && ` (${reason})`}`,
     ),
   ];
-  const fixes = stored && [
-    button("Amend", () => amend(trial)),
-    trial.excluded
-      ? button("Include", () => include(trial))
-      : button("Exclude", () => exclude(trial)),
-    last ? button("Undo", () => undo(trial), { title: `Undo: ${last.text}` }) : null,
-  ];
   return [
     element(
       "p",
@@ -112,17 +107,29 @@ function words(trial, stored) {
       [trial.subject, trial.condition].join(", "),
       trial.visit ? ` · visit ${trial.visit}` : "",
     ),
-    element("h2", {}, outcome(trial) || "Ended"),
+    element("h2", {}, trial.outcome_words ?? "Ended"),
     element("p", {}, verdict(trial)),
-    standing(trial) ? element("p", { class: "warning" }, standing(trial)) : null,
+    trial.standing_words ? element("p", { class: "warning" }, trial.standing_words) : null,
     element("ul", { class: "findings", tabindex: 0 }, ...listItems(lines.filter(Boolean))),
-    element(
-      "div",
-      { class: "actions" },
-      ...(fixes ?? []),
-      button("Redo", () => redo(trial), { class: "redo" }),
-      ...(stored ? files(trial) : []),
-    ),
+  ];
+}
+
+function actions(trial, stored) {
+  const last = trial.amendments?.at(-1);
+  const fixes = stored && [
+    trial.may_be_a_fall
+      ? button("It was a loss of balance", () => confirmFall(trial), { class: "offered" })
+      : null,
+    button("Amend", () => amend(trial)),
+    trial.excluded
+      ? button("Include", () => include(trial))
+      : button("Exclude", () => exclude(trial)),
+    last ? button("Undo", () => undo(trial), { title: `Undo: ${last.text}` }) : null,
+  ];
+  return [
+    ...(fixes ?? []),
+    button("Redo", () => redo(trial), { class: "redo" }),
+    ...(stored ? files(trial) : []),
   ];
 }
 
@@ -133,7 +140,6 @@ function files({ id, metrics }) {
 }
 
 $("result-close").addEventListener("click", () => {
-  if (!state.picked) state.closed = live.result?.file;
-  state.picked = null;
+  if ($("view-live").hidden) pick(null);
+  else sessionStorage.setItem("closed", wantedId());
 });
-addEventListener("hashchange", () => pick(null));

@@ -1,16 +1,14 @@
-// The banner that says from across the room what is happening, and the tones that go with it.
+// The banner that says from across the room what is happening.
 
 import { nobodyOn } from "./devices.js";
 import { $, setText } from "./dom.js";
 import { count, number } from "./format.js";
 import { live, serverIsAway } from "./link.js";
-import { phase, steppedOff } from "./phase.js";
-import { isMuted, sound } from "./tones.js";
-
-let heard = null;
+import { now as present } from "./now.js";
+import { isMuted } from "./tones.js";
 
 export function updateStage() {
-  const now = phase();
+  const now = present();
   const [headline, subline] = words(now);
   if ($("stage").dataset.phase !== now.name) $("stage").dataset.phase = now.name;
   setText($("headline"), headline);
@@ -21,24 +19,19 @@ export function updateStage() {
   $("muted").hidden = !(isMuted() && now.name === "recording" && live.status.mode === "live");
 }
 
-/** For each frame that comes, so that a tone waits for no timer. */
-export function soundChanges() {
-  if (live.status?.mode !== "live") return void (heard = null);
-  const now = { id: live.status.trial?.trial_id, stepped: steppedOff() };
-  if (heard && now.id !== heard.id) sound(now.id ? "start" : "end");
-  else if (heard && now.stepped && !heard.stepped) sound("alarm");
-  heard = now;
-}
-
 const attempt = (step) => (step.attempt > 1 ? `, attempt ${step.attempt}` : "");
 
-function words({ name, step }) {
-  const { trial, armed, protocol, mode } = live.status ?? {};
+function words({ name, step, surface, stepped_off_s }) {
+  const { trial, armed, count_in, protocol, participant, mode } = live.status ?? {};
   switch (name) {
     case "away":
       return away();
-    case "counting":
-      return ["Get ready", step?.instruction ?? ""];
+    case "over":
+      return ["The replay is over", "This page goes on when a replay or the daemon is started."];
+    case "counting": {
+      const whose = count_in ? `: ${count_in.subject}, ${count_in.condition}` : "";
+      return [`Get ready${whose}`, step?.instruction ?? ""];
+    }
     case "armed":
       return ["Waiting for the trigger", `${armed.subject}, ${armed.condition}`];
     case "recording": {
@@ -47,22 +40,22 @@ function words({ name, step }) {
     }
     case "stepped":
       return [
-        `✕ Stepped off the plate after ${number(trial.stepped_off_s)} s`,
+        `✕ Stepped off the plate after ${number(stepped_off_s)} s`,
         "See to the participant. Then press Lost balance, or Stop if it was something else.",
       ];
     case "tare":
       return [
-        `Tare first, for ${step.condition}`,
-        `Have the subject step off. ${step.surface ? `Lay the ${step.surface} on` : "Clear"} the plate, then press Tare.`,
+        `Tare first, for ${step?.condition || participant.form.condition || "the next trial"}`,
+        `Have the subject step off. ${surface ? `Lay the ${surface} on` : "Clear"} the plate, then press Tare.`,
       ];
     case "resting":
     case "next":
-      return [`Next: ${step.condition}${attempt(step)}`, step.instruction];
+      return [`${step.awaits_redo ? "Redo" : "Next"}: ${step.condition}${attempt(step)}`, step.instruction];
     case "finished": {
       const taken = count(protocol.steps.filter(({ state }) => state === "done").length, "trial");
       return [
         "Protocol finished",
-        `${taken} of ${protocol.subject}. Redo a step, or close the protocol.`,
+        `${taken} of ${protocol.subject}. Redo a step, or go on to the next participant.`,
       ];
     }
     default:
@@ -83,11 +76,12 @@ function away() {
   ];
 }
 
-function readiness({ alarms, tare }) {
+function readiness({ alarms, tare, participant }) {
   if (tare?.state === "running") return ["Taring", "Keep everything off the plate."];
   if (alarms.length) return ["Needs attention", "Mend this before the next trial."];
   if (tare && tare.state !== "fresh")
     return ["Tare the plate", "Have everyone step off, then press Tare."];
   if (nobodyOn()) return ["Ready for the subject", "Have them step on the plate."];
-  return ["Ready", "Choose the subject, then start a trial or a protocol."];
+  if (!participant?.subject) return ["Ready", "Choose the subject, then a trial or a protocol."];
+  return ["Ready", `${participant.subject}, visit ${participant.visit}`];
 }

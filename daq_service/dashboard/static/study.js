@@ -20,7 +20,15 @@ export async function get(where, signal) {
 
 /** Something that changes whenever this page knows that the study has. */
 const studyStamp = () =>
-  [live.run, live.study, live.result?.file, live.result?.verdict, live.result?.saved].join();
+  [
+    live.run,
+    live.study,
+    live.result?.file,
+    live.result?.verdict,
+    live.result?.saved,
+    live.status?.participant?.height_m,
+    live.status?.protocol?.steps.map(({ state }) => state),
+  ].join();
 
 /** The latest answer from one address, kept up to date by calling `at` on every tick. */
 export class Query {

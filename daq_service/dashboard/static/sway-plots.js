@@ -39,7 +39,7 @@ export function drawSway() {
     plot.clipped(() => {
       for (const { corners } of plates?.outlines ?? []) plot.line(corners, 2, 1, "ink", 3);
       if (plates && whole) drawFeet(plot, plates, 0.3 * plot.rem);
-      if (source === body() && ($("target").open || live.status?.trial?.feedback?.shown))
+      if (live.target && source === body() && ($("target").open || live.status?.trial?.feedback?.shown))
         drawTarget(plot);
       drawPath(plot, path);
     });
@@ -120,7 +120,7 @@ function drawFeet(plot, floor, radius) {
 }
 
 function drawTarget(plot) {
-  const { centre_mm, offset_mm, radius_mm } = { ...live.target, ...live.status?.trial?.feedback };
+  const { centre_mm, offset_mm, radius_mm } = live.target;
   plot.circle(centre_mm[0] + offset_mm[0], centre_mm[1] + offset_mm[1], radius_mm * plot.perUnit);
   plot.stroke("muted", 2, [6, 5]);
 }

@@ -3,21 +3,23 @@
 import { sourceLabel } from "./devices.js";
 import { $, button, element, fill, setText } from "./dom.js";
 import { count, dateAndTime, number } from "./format.js";
+import { choose, goTo, place } from "./place.js";
 import { columns, pick, pickedId } from "./result.js";
 import { Query, address } from "./study.js";
-import { counted, outcome, standing, verdict } from "./trial-words.js";
-import { showVisit } from "./visit-view.js";
+import { verdict } from "./trial-words.js";
 
 const listed = new Query();
 
 export function updateTrials() {
-  const search = $("search").value.trim();
+  const typed = place().choices.get("search") ?? "";
+  if (!$("view-trials").hidden && $("search").value !== typed) $("search").value = typed;
+  const search = typed.trim();
   const found = listed.at($("view-trials").hidden ? null : address("/api/trials", { search }));
   if (listed.error) setText($("trials-note"), `The trials cannot be listed. ${listed.error}`);
   // The links must never be those of the search before.
   $("joint-report").hidden = $("joint-table").hidden = !found?.counting;
   if (!found) return;
-  fill($("trial-rows"), listed.answers, () => found.trials.map(row));
+  fill($("trial-rows"), [search, listed.answers], () => found.trials.map(row));
   for (const node of $("trial-rows").rows)
     node.classList.toggle("picked", node.dataset.id === pickedId());
   if (!listed.error) setText($("trials-note"), note(found, search));
@@ -36,12 +38,12 @@ function note({ trials, total, directory }, search) {
 function row(trial) {
   const [date, time] = dateAndTime(trial.at);
   const small = (text) => (text ? element("small", {}, text) : null);
-  const details = [outcome(trial), trial.amendments?.length && "amended", trial.notes];
+  const details = [trial.outcome_words, trial.amendments?.length && "amended", trial.notes];
   const [main] = columns(trial);
   const readable = trial.verdict !== "unreadable";
   return element(
     "tr",
-    { "data-id": trial.id, class: counted(trial) ? null : "aside" },
+    { "data-id": trial.id, class: trial.counts_at_all ? null : "aside" },
     element("td", {}, time.slice(0, 5), small(date)),
     element(
       "td",
@@ -49,12 +51,12 @@ function row(trial) {
       element("b", {}, trial.subject),
       ` ${trial.condition}`,
       small(details.filter(Boolean).join(" · ")),
-      readable ? small(standing(trial)) : null,
+      readable ? small(trial.standing_words) : null,
     ),
     element(
       "td",
       {},
-      readable ? button(trial.visit, () => showVisit(trial), { class: "link" }) : null,
+      readable ? button(trial.visit, () => goTo("visit", { of: trial.trial_id }), { class: "link" }) : null,
     ),
     element("td", {}, verdict(trial, ""), ...trial.findings.map(small)),
     element(
@@ -66,3 +68,5 @@ function row(trial) {
     element("td", {}, readable ? button("Open", () => pick(trial)) : null),
   );
 }
+
+$("search").addEventListener("input", () => choose("search", $("search").value));

@@ -48,6 +48,8 @@ class Trial(Struct, frozen=True):
     """The heights of the IMUs other than "imu", where they differ from the configuration's."""
     height_from: str = ""
     """Where ``height_m`` is from: typed, subject or configuration. Empty in older recordings."""
+    stored_height_m: float | None = None
+    """The subject's own at the start, or 0 if they had none. None if that is not known."""
     first_of_chain: str = ""
     """For a redo, the id of the first trial that was taken again."""
     order: int = 0
@@ -103,6 +105,8 @@ class End(Struct, frozen=True):
     """What a recovered copy lacks."""
     outcome: str = ""
     """What became of the participant, if ``reason`` does not say it: "lost_balance"."""
+    stepped_off_s: float | None = None
+    """When the participant's weight left the plates, from the trial's start."""
 
 
 Event = dict[str, Any]

@@ -40,6 +40,7 @@ class Ending(Summary):
     duration_s: float
     """The trial's length, gaps included."""
     trial_id: str = ""
+    stepped_off_s: float | None = None
 
 
 def visit_of(trial: Trial | None, started: str) -> str:
@@ -71,6 +72,7 @@ def read_ending(path: str | Path) -> Ending:
         outcome=(end.outcome or end.reason) if end else "cut off",
         duration_s=max([0.0, *lengths_s]),
         trial_id=reader.header.trial_id,
+        stepped_off_s=end.stepped_off_s if end else None,
     )
 
 

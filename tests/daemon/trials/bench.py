@@ -14,10 +14,12 @@ import numpy as np
 from daq_service import __version__
 from daq_service.config import config_from_dict, config_to_dict
 from daq_service.daemon import commands
-from daq_service.daemon.trials import guide, preconditions, run_saver, runner, surface
+from daq_service.daemon.trials import guide, preconditions, runner, saver, surface
 from daq_service.daemon.trials.disk import copies, folder
 from daq_service.daemon.trials.disk.recordings import OpenRecordings
 from daq_service.daemon.trials.known_study import KnownStudy
+from daq_service.daemon.visit import outlook, panel
+from daq_service.daemon.visit.lead import Lead
 from daq_service.daemon.waiting import AwakeClock
 from daq_service.pipeline.raw_block import RawBlock
 from daq_service.storage.recording import open_recording
@@ -103,11 +105,11 @@ class Bench:
         recording = {"directory": str(self.directory), "spare_directory": str(self.spare)}
         sections["recording"] = recording | sections.get("recording", {})
         self.rig = rig = ModelRig(config_from_dict(sections, "the test"))
-        for module in (commands, runner, surface, guide):
+        for module in (commands, runner, surface, guide, panel):
             monkeypatch.setattr(module, "time", SimpleNamespace(perf_counter=lambda: rig.now))
         monkeypatch.setattr(preconditions, "device_problems", lambda rig: ())
         monkeypatch.setattr(copies, "RETRY_S", 0.02)
-        monkeypatch.setattr(run_saver, "_RETRY_S", 0.02)
+        monkeypatch.setattr(saver, "_RETRY_S", 0.02)
         # The test looks at the folder itself, once in each tick.
         monkeypatch.setattr(folder.Folder, "_run", lambda self, closed: None)
         self.clock, self.analysed = AwakeClock(), []
@@ -126,10 +128,11 @@ class Bench:
         )
         self.recordings = OpenRecordings(self.folder, rig.post)
         self.trials = runner.Trials(rig, self.recordings, results, study)
-        self.guide = guide.Guide(self.folder, self.trials, rig, study, results)
+        self.lead = lead = Lead(self.folder, rig, self.trials, study, results)
+        self.guide, self.panel = lead.guide, panel.Panel(lead)
         with contextlib.suppress(OSError):
             study.read()
-        self._commands = commands.Commands(rig, self.folder, self.trials, self.guide, None, dict)
+        self._commands = commands.Commands(rig, self.folder, lead, self.panel, None, dict)
         self.run(0.1)
         return self
 
@@ -161,7 +164,7 @@ class Bench:
         self.recordings.tick()
         self.trials.tick(self.rig.now)
         self._commands.tick()
-        self.guide.tick(self.rig.now, idle=not self._commands.busy)
+        self.lead.tick(self.rig.now, idle=not self._commands.busy)
 
     def run(self, seconds, keep_up=True):
         """With ``keep_up``, the disk is given all the time that it takes for each call."""
@@ -192,6 +195,9 @@ class Bench:
     def start(self, duration_s=None, subject="S01", condition="open", **args):
         args |= {"subject": subject, "condition": condition, "duration_s": duration_s}
         return self.ask("trial_start", **args)
+
+    def status(self):
+        return outlook.status_parts(self.lead)
 
     def events(self, kind):
         return [event for event in self.rig.events if event["kind"] == kind]

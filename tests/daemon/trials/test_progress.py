@@ -102,7 +102,7 @@ def test_a_step_that_is_saved_while_the_folder_is_being_read_is_not_taken_again(
     begin(bench)
     first = held_up(bench)
     read, go_on, real = threading.Event(), threading.Event(), bench.study._index.snapshot
-    monkeypatch.setattr(bench.guide, "tick", lambda now, idle: None)
+    monkeypatch.setattr(bench.lead, "tick", lambda now, idle: None)
     monkeypatch.setattr(
         bench.study._index, "snapshot", lambda *a: (real(*a), read.set(), go_on.wait())[0]
     )

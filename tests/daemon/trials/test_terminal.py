@@ -182,3 +182,22 @@ def test_a_slip_in_the_code_and_a_step_off_the_plate(daemon, daq):
     assert (result["visit"], result["outcome"]) == ("week 6", "lost_balance")
     assert result["held_s"] == pytest.approx(off_s, abs=0.02)
     assert read_summary(result["file"]).trial.feedback["shown"]
+
+
+def test_the_daemon_counts_in_for_the_terminal_and_another_screen_may_cancel(daemon, daq):
+    daemon.command("simulate", stance="on")
+    daemon.wait_until_standing()
+    start = ["trial", "start", "--subject", "D1", "--condition", "open", "--duration", "0.2"]
+    refused = daq(*start, "--count-in", 60, "--redo", "none.mcap").stderr
+    assert ("is no trial of D1" in refused, "60..." in refused) == (True, False)
+    command = [*DAQ, *start, "--count-in", "60", "--config", str(daemon.config)]
+    with subprocess.Popen(command, stdin=subprocess.DEVNULL, stderr=subprocess.PIPE) as counting:
+        daemon.wait_for_status(lambda status: status["count_in"])
+        assert "D1, open, starts in" in daq("status").stdout
+        assert "count-in is cancelled" in daq("trial", "stop").stdout
+        assert b"The count-in was cancelled." in counting.communicate()[1]
+    assert (counting.returncode, trials_of(daemon, "D1")) == (1, [])
+    started = json.loads(daq(*start, "--count-in", 1, "--force", "--json").stdout)
+    assert (started["kind"], started["near_misses"]) == ("trial_started", [])
+    daemon.wait_for_status(lambda status: not status["trial"])
+    assert [str(path) for path in trials_of(daemon, "D1")] == [started["file"]]

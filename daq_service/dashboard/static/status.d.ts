@@ -1,0 +1,139 @@
+// The parts of the daemon's status, and of the server's answers, that the checked scripts use.
+// docs/programmer/wire-format.md describes the status.
+
+export interface Step {
+  condition: string;
+  attempt: number;
+  instruction: string;
+  participant_text: string;
+  awaits_redo: boolean;
+}
+
+export interface Protocol {
+  name: string;
+  run_id: string;
+  subject: string;
+  visit: string;
+  steps: Step[];
+  next: number | null;
+  rest_s: number;
+}
+
+export interface Stage {
+  name: string;
+  step: number | null;
+  feedback: boolean;
+  surface: string;
+  trial_id: string | null;
+  stepped_off_s: number | null;
+}
+
+export type FormValue = string | number | boolean | null;
+
+export interface Participant {
+  id: string;
+  subject: string;
+  visit: string;
+  height_m: number | null;
+  trial_id: string | null;
+  redo: { trial_id: string; file: string } | null;
+  form: Record<string, FormValue>;
+  wrong: Record<string, string>;
+}
+
+export interface Question {
+  id: string;
+  message: string;
+  problems: string[];
+  remedy: string;
+  near_misses: string[];
+}
+
+export interface Status {
+  t_s: number;
+  mode: "live" | "replay";
+  alarms: string[];
+  devices: Record<string, { clipping: string[] }>;
+  rig: { simulated: boolean };
+  tare: { state: string } | null;
+  sync: { trigger_line: string } | null;
+  trial: { trial_id: string; duration_s: number | null; elapsed_s: number } | null;
+  armed: object | null;
+  count_in: { left_s: number } | null;
+  protocol: Protocol | null;
+  resumable: { run_id: string } | null;
+  stage: Stage;
+  participant: Participant | null;
+  question: Question | null;
+}
+
+export interface Answer {
+  ok: boolean;
+  error?: string;
+  remedy?: string;
+  result?: Participant & { t_s: number };
+}
+
+export interface ListedProtocol {
+  name: string;
+  description: string;
+  trials: number;
+  rest_s?: number;
+  repeats?: number;
+  conditions?: { name: string; duration_s: number }[];
+}
+
+export interface Subject {
+  code: string;
+  birth_year: number | null;
+  sex: string;
+  stature_m: number | null;
+  height_m: number | null;
+  group: string;
+  trials: number;
+  visits: Record<string, string>;
+}
+
+export interface ListedTrial {
+  id: string;
+  trial_id: string;
+  subject: string;
+  visit: string;
+  at: number;
+  verdict: string;
+  counts: boolean;
+  counts_at_all: boolean;
+  outcome_words: string;
+  standing_words: string;
+  metrics: Record<string, Record<string, number | null>>;
+}
+
+export interface VisitTask {
+  condition: string;
+  planned_s: number | null;
+  feedback: boolean;
+  trial_ids: string[];
+  sway_ids: string[];
+  no_sway: string;
+  held: { mean_s: number } | null;
+  means: Record<string, Record<string, number | null>>;
+}
+
+export interface Score {
+  name: string;
+  total_s: number | null;
+  most_s: number | null;
+  missing: string;
+}
+
+export interface Visit {
+  trials: ListedTrial[];
+  counting: number;
+  summary: { tasks: VisitTask[]; scores: Score[] };
+}
+
+export interface Drawn {
+  lines?: Record<string, number[][]>;
+  heights_m?: Record<string, number>;
+  problem?: string;
+}
