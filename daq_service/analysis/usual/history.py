@@ -136,7 +136,7 @@ class History:
         outcomes = analyse_each(files, self._settings, self._options, include=self._include)
         for trial, outcome in zip(unmeasured, outcomes, strict=True):
             self._results += outcome.results
-            if outcome.error and (trial.decision.counts or trial.decision.time_counts):
+            if outcome.error and trial.decision.counts_at_all:
                 self.unreadable.append(trial)
 
     def _stored(self, trial: StudyTrial) -> list[Result]:

@@ -248,13 +248,15 @@ class Guide:
         trials = self._progress(self._run).trials if self._run else []
         return {Path(trial.file).parent for trial in trials}
 
-    def follow(self) -> None:
-        """Follow amendments, which other processes make. Call it once the study has been read."""
-        if not (run := self._run):
-            return
-        if self._study_id != self._folder.study_id:
+    def follow_folder(self) -> None:
+        if self._run and self._study_id != self._folder.study_id:
             self._announce("put aside, because another study lies in the folder now")
             self._run = None
+
+    def follow(self) -> None:
+        """Follow amendments, which other processes make. Call it once the study has been read."""
+        self.follow_folder()
+        if not (run := self._run):
             return
         moved = followed(run, self._study.trials())
         if moved != run:

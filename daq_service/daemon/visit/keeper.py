@@ -90,11 +90,14 @@ class Keeper:
         self._run_id, self._target_is_for_anybody = run.id, False
         self.put(state.with_visit(run.visit).begun(today()))
 
-    def follow(self, run: Run | None, retried: StudyTrial | None) -> None:
-        """Follow amendments, and the open run. Its next step takes ``retried`` again."""
+    def follow_folder(self) -> None:
+        """Another study in the folder has other people."""
         if self._study_id != self._folder.study_id:
             self._study_id = self._folder.study_id
             self.put(self._state.emptied())
+
+    def follow(self, run: Run | None, retried: StudyTrial | None) -> None:
+        """Follow amendments, and the open run. Its next step takes ``retried`` again."""
         self.put(self._state.following(self._study.trials(), in_protocol=run is not None))
         if run:
             self.join(run)

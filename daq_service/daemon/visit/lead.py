@@ -45,8 +45,11 @@ class Lead:
 
     def tick(self, now: float, idle: bool) -> None:
         """Look for what other processes have changed. ``idle``: no command is under way."""
-        somebody = self.guide.run or self.keeper.present.subject
-        if not (idle and somebody) or self.trials.phase:
+        if not idle or self.trials.phase:
+            return
+        self.guide.follow_folder()
+        self.keeper.follow_folder()
+        if not (self.guide.run or self.keeper.present.subject):
             return
         if self._following is None:
             if now >= self._follow_due and not self._folder.trouble:

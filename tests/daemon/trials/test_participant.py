@@ -88,6 +88,15 @@ def test_a_damaged_file_costs_the_form_and_nothing_else(new_bench):
         assert (single(bench).subject, bench.lead.keeper.notice) == ("S01", "")
 
 
+def test_another_study_in_the_folder_begins_with_an_empty_form_and_keeps_what_is_typed(bench):
+    fill(bench, visit="baseline")
+    bench.folder.study_id = "b0123456789abcde"
+    bench.turn()
+    fill(bench, subject="S01")
+    bench.lead.follow()
+    assert shown(bench, "subject", "visit") == ("S01", "")
+
+
 def test_a_typo_is_mended_and_the_other_fields_stay(bench):
     fill(bench, subject="SO1", visit="baseline", height_m="0,98", feedback=True)
     fill(bench, subject="S01")
