@@ -291,8 +291,10 @@ def amend_and_undo(lab):
         amend(lab.trials("S02")[-1].file, note="from the terminal")
         desk.result.get_by_role("button", name="Undo").dblclick()
     expect(desk.result).not_to_contain_text("sensor height 1.2")
-    trial = lab.trials("S02")[-1]
-    assert (trial.notes, trial.height_m) == ("coughed from the terminal", 0.9)
+    # A slow double click's second half finds the result drawn anew, with the next thing to undo.
+    desk.result.get_by_role("button", name="Undo").hover()
+    desk.page.mouse.down(click_count=2)
+    desk.page.mouse.up(click_count=2)
 
 
 def look_back(lab):
@@ -334,6 +336,8 @@ def test_two_participants_with_two_tabs_the_remote_and_a_reload_at_each_stage(pa
         assert page.errors == []
     trials = [open_recording(one.file).trial for code in ("S01", "S02") for one in lab.trials(code)]
     assert [trial.subject for trial in trials] == ["S01"] * 5 + ["S02"] * 2
+    amended = lab.trials("S02")[-1]
+    assert (amended.notes, amended.height_m) == ("coughed from the terminal", 0.9)
     assert {(trial.notes, trial.overridden) for trial in trials} == {("", ())}
 
 
