@@ -202,7 +202,7 @@ def test_a_lost_device_an_override_and_a_restarted_daemon(page, tmp_path):
 
         page.get_by_label("Subject", exact=True).focus()
         page.keyboard.type("S02")
-        # It is among the keyboard's stops only once the code has been looked up.
+        # It is among the keyboard's stops only once there is a code.
         expect(page.locator("#subject-details")).to_be_enabled()
         for text, key in (*[("", "Tab")] * 3, ("one leg", "Tab"), ("600", "Enter")):
             page.keyboard.type(text)

@@ -1,18 +1,19 @@
 // What the study knows of the subject in the form, and the dialog that changes it.
 
 import { toast } from "./commands.js";
-import { NUMBER, edit, field, row } from "./dialog.js";
+import { NUMBER, ask, edit, field, row } from "./dialog.js";
 import { $, button, element, fill, setText } from "./dom.js";
-import { enable } from "./fields.js";
-import { enter } from "./form.js";
+import { enable, input } from "./fields.js";
+import { enter, typed } from "./form.js";
 import { count, dateAndTime } from "./format.js";
 import { status } from "./now.js";
 import { post } from "./post.js";
-import { Query, address } from "./study.js";
+import { Query, address, get } from "./study.js";
 
 /** @import { Participant, Subject } from "./status.js" */
 /** @typedef {{ subject: Subject | null, near: string[] }} Found */
 
+const PATIENCE_MS = 15_000;
 const everybody = new Query();
 const present = new Query();
 
@@ -25,8 +26,8 @@ export function updateSubject() {
   const code = participant?.subject;
   /** @type {Found | null} */
   const found = present.at(code ? address("/api/subject", { code }) : null);
-  enable("subject-details", found);
-  enable("protocol-details", found);
+  // Were it to wait for each look-up, the Tab key would pass over it at random.
+  enable("subject-details", input("subject").value.trim());
   fill($("subject-note"), [found, present.error], () => note(found));
   $("subject-note").classList.toggle("warning", Boolean(found?.near.length));
   const warnings = found?.subject ? warningsOf(participant, found.subject) : [];
@@ -75,9 +76,19 @@ function described({ birth_year, sex, stature_m, group, trials, visits }) {
 }
 
 async function editDetails() {
-  const { subject: code, height_m } = status().participant;
-  /** @type {Found} */
-  const { subject, near } = present.value;
+  await typed();
+  const { protocol, participant } = status();
+  const code = protocol?.subject ?? input("subject").value.trim();
+  const height_m = participant.subject === code ? participant.height_m : null;
+  /** @type {Found | null} */
+  let found;
+  try {
+    found = await get(address("/api/subject", { code }), AbortSignal.timeout(PATIENCE_MS));
+  } catch {
+    await ask("That was not done", ["The study cannot be read. Check the recordings folder."]);
+    return;
+  }
+  const { subject, near } = found;
   const sexes = ["", "female", "male", "other"].map((value) =>
     element("option", { value, selected: value === subject?.sex ? "" : null }, value),
   );
