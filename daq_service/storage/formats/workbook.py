@@ -43,7 +43,8 @@ def read_sheets(
         book = CalamineWorkbook.from_filelike(file)
     for name in book.sheet_names if only is None else only:
         with _damage():
-            cells = book.get_sheet_by_name(name).to_python(skip_empty_area=False, nrows=rows)
+            sheet = book.get_sheet_by_name(name, load_merged_cells=False)
+            cells = sheet.to_python(skip_empty_area=False, nrows=rows)
         if cells:
             yield name, ([_text(cell) for cell in row] for row in cells)
 

@@ -1,6 +1,7 @@
 """Tables of words, and which files of a folder are worth reading."""
 
 import datetime
+import zipfile
 
 import openpyxl
 import pytest
@@ -32,6 +33,23 @@ def test_a_workbook_gives_the_rows_of_its_text(tmp_path):
         assert "visit_day" in first_words(tmp_path / name)
         with pytest.raises(InputError, match=f"{name}: no line names the columns file, age"):
             read_rows(tmp_path / name, ("file", "age"))
+
+
+def test_an_opendocument_workbook_is_read_with_its_merged_title(tmp_path):
+    cell = '<table:table-cell office:value-type="string" office:string-value="{}" {}/>'
+    title = cell.format("Labels", 'table:number-columns-spanned="2"')
+    rows = [
+        title + "<table:covered-table-cell/>",
+        cell.format("File", "") + cell.format("Subject", ""),
+        cell.format("a.c3d", "") + cell.format("S07", ""),
+    ]
+    sheet = "".join(f"<table:table-row>{row}</table:table-row>" for row in rows)
+    with zipfile.ZipFile(tmp_path / "labels.ods", "w") as book:
+        book.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        book.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        book.writestr("content.xml", f'<table:table table:name="A">{sheet}</table:table>')
+    found = read_rows(tmp_path / "labels.ods", ("file", "subject"))
+    assert found.rows == [(3, {"file": "a.c3d", "subject": "S07"})]
 
 
 def test_a_workbook_that_is_damaged_or_has_a_stray_cell_is_refused(tmp_path):
