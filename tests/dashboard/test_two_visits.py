@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from datetime import date, datetime
 
 import pytest
 from msgspec.structs import replace
@@ -17,13 +18,13 @@ from daq_service.study.subjects import set_subject
 from tests.daemon_process import wait_for
 from tests.dashboard.desk import JUDGED, Desk, enter, press
 from tests.dashboard.served import Site
+from tests.study.made_study import MARCH, MadeStudy
 
 PROTOCOL = """
 duration_s = 30
 rest_s = 0
 conditions = [{name = "eyes open"}, {name = "eyes closed"}]
 """
-SIX_WEEKS_LATER = "() => { const then = Date.now() + 42 * 86400e3; Date.now = () => then; }"
 HEIGHT_M, HELD_S = 0.98, 0.5
 
 
@@ -88,8 +89,6 @@ def second_visit(desk, daemon):
     """With the old name, a wrong condition, unwanted feedback, and Stop pressed for a fall."""
     form, result = desk.form, desk.result
     desk.page.locator("#protocol").select_option("")
-    desk.page.evaluate(SIX_WEEKS_LATER)
-    expect(desk.page.locator("#visit-warning")).to_contain_text("A new one needs a new name.")
     take(desk, {"Visit": "baseline", "Condition": "eyes open", "Duration (s)": 3})
     press(result, "Amend")
     desk.answer("Save", {"Visit": "week 6"})
@@ -248,3 +247,19 @@ def test_two_visits_with_every_mistake_give_the_results_of_a_study_with_none(
     clean.set_content(render_report(trials[2:]))
     assert len(shown) >= 3
     assert shown == results_on_first_page(clean)
+
+
+def test_a_visit_of_another_day_is_warned_of_whatever_the_clock_of_the_browser(page, tmp_path):
+    site = Site(tmp_path)
+    lab = MadeStudy(site.recordings)
+    lab.trial(visit="baseline", day=MARCH)
+    lab.trial(visit="week 6", day=date.today().isoformat())
+    page.clock.set_system_time(datetime.fromisoformat(f"{MARCH}T12:00"))
+    with site.running():
+        desk, warning = Desk(page, site.url), page.locator("#visit-warning")
+        enter(desk.form, {"Subject": "S01", "Visit": "baseline"})
+        expect(warning).to_have_text(f"▲ This visit was on {MARCH}. A new one needs a new name.")
+        enter(desk.form, {"Visit": "week 6"})
+        expect(warning).to_be_hidden()
+        page.close()
+    assert page.errors == []

@@ -71,6 +71,7 @@ def participant_report(lead: Lead, protocol: Fields | None) -> Fields:
         "id": one.id,
         "subject": one.subject,
         "visit": protocol["visit"] if protocol else one.visit or today(),
+        "today": today(),
         "height_m": given_m or stored_m,
         "trial_id": one.last.id if one.last else None,
         "redo": redone and {"trial_id": redone.id, "file": redone.file},

@@ -5,7 +5,7 @@ import { NUMBER, ask, edit, field, row } from "./dialog.js";
 import { $, button, element, fill, setText } from "./dom.js";
 import { enable, input } from "./fields.js";
 import { enter, typed } from "./form.js";
-import { count, dateAndTime } from "./format.js";
+import { count } from "./format.js";
 import { status } from "./now.js";
 import { post } from "./post.js";
 import { Query, address, get } from "./study.js";
@@ -42,9 +42,8 @@ const options = (texts) => texts.map((value) => element("option", { value }));
  * @param {Participant} participant
  * @param {Subject} subject
  */
-function warningsOf({ visit, height_m, redo }, subject) {
+function warningsOf({ visit, today, height_m, redo }, subject) {
   const warnings = [];
-  const [today] = dateAndTime(Date.now() / 1000);
   const wasOn = Object.hasOwn(subject.visits, visit) ? subject.visits[visit] : today;
   // Under one name, two days' trials would be averaged as repeats.
   if (wasOn !== today && !redo) {

@@ -34,6 +34,7 @@ export interface Participant {
   id: string;
   subject: string;
   visit: string;
+  today: string;
   height_m: number | null;
   trial_id: string | null;
   redo: { trial_id: string; file: string } | null;
