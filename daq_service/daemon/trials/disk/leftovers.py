@@ -67,9 +67,15 @@ class Leftovers:
                     self._look(make_up)
                     look_due = False
             self.looked.set()
-            self._unfinished = [path for path in self._unfinished if needs_recovery(path)]
+            self._forget_recovered()
             if self._closed.wait(_AGAIN_S):
                 return
+
+    def _forget_recovered(self) -> None:
+        """Whoever has recovered a file needs no more word of it, wherever it came from."""
+        recovered = {path for path in self._unfinished if not needs_recovery(path)}
+        self._brought = [path for path in self._brought if path not in recovered]
+        self._unfinished = [path for path in self._unfinished if path not in recovered]
 
     def _bring_home(self) -> bool:
         """Whether any came."""

@@ -17,6 +17,7 @@ from daq_service.daemon.trials.disk.spare import bring_home
 from daq_service.daemon.waiting import AwakeClock
 from daq_service.errors import ConfigError, RefusedError
 from daq_service.storage.recording import find_recordings, open_recording
+from daq_service.storage.recording.recovery import recover
 from daq_service.storage.result_file import result_path
 from daq_service.study.subjects import set_subject
 from tests.daemon.trials.bench import TICK_S, assert_whole
@@ -316,6 +317,32 @@ def test_the_next_start_brings_a_trial_home_and_makes_up_its_result(new_bench, t
         leftovers.close()
     assert_whole(file, 1)
     assert find_recordings(tmp_path / "disk") + find_recordings(bench.spare) == [file]
+
+
+def test_recovering_a_trial_that_was_in_the_spare_folder_too_leaves_no_notice(new_bench):
+    """One slow sync before a crash is enough to leave such a copy."""
+    with new_bench() as bench:
+        file = Path(bench.start()["file"])
+        (taking,) = bench.recordings.unsaved
+        bench.run(0.5)
+        bench.ask("trial_stop")
+        bench.ended(file)
+    wait_for(lambda: taking.over)
+    cut_off = file.read_bytes()[: file.stat().st_size // 2]
+    (left := bench.folder.spare / "S01" / file.name).parent.mkdir(parents=True, exist_ok=True)
+    for path in (file, left):
+        path.write_bytes(cut_off)
+
+    with new_bench() as bench:
+        leftovers = Leftovers(bench.folder, bench.study)
+        leftovers.start(lambda trial: None)
+        wait_for(leftovers.looked.is_set)
+        unfinished, brought = leftovers.notices()
+        assert "is unfinished" in unfinished and "brought back" in brought
+        recover(file)
+        wait_for(lambda: unfinished not in leftovers.notices())
+        assert leftovers.notices() == []
+        leftovers.close()
 
 
 def test_a_finished_trial_with_its_result_is_no_leftover(bench):
