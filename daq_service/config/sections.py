@@ -6,6 +6,8 @@ from typing import Annotated, Any, ClassVar, Literal
 from msgspec import Meta, Struct, field
 from msgspec.structs import replace
 
+from drivers.source import PLATE_COLUMNS, SIX_OUTPUT_COLUMNS
+
 Positive = Annotated[float, Meta(gt=0)]
 NotNegative = Annotated[float, Meta(ge=0)]
 BlockMs = Annotated[float, Meta(ge=1, le=100)]
@@ -55,6 +57,16 @@ class PlateConfig(Section, frozen=True):
     tare_max_load_n: Positive = 50.0
     tare_max_age_s: Positive = 900.0
     position_mm: tuple[float, float] = (0.0, 0.0)
+    matrix: tuple[tuple[float, ...], ...] = ()
+    """Of a plate with six outputs: a row for each load, in N or N·m for a volt of each output."""
+    ax0_mm: float = 0.0
+    """With a matrix, the top's middle lies at (ax0, ay0, az0) from the origin of the moments."""
+    ay0_mm: float = 0.0
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        """The names of its raw columns, in the order of ``channels``."""
+        return SIX_OUTPUT_COLUMNS if self.matrix else PLATE_COLUMNS
 
     @property
     def usable_v(self) -> float:

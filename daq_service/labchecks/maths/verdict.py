@@ -1,7 +1,8 @@
 """What a check must meet, and why it may not have."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -32,6 +33,8 @@ class Cause:
     """One word for programs, such as "swapped"."""
     text: str
     """For people: what was found, and what to do."""
+    correction: dict[str, Any] = field(default_factory=dict)
+    """The plate's settings that undo the fault, by key. Empty if no setting does."""
 
 
 def all_met(limits: list[Limit]) -> bool:
