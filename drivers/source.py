@@ -7,11 +7,12 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import NDArray
 
+from drivers.plate.outputs import PLATE_COLUMNS as PLATE_COLUMNS
+from drivers.plate.outputs import SIX_OUTPUT_COLUMNS as SIX_OUTPUT_COLUMNS
+
 Floats = NDArray[np.float64]
 Warn = Callable[[str], None]
 
-PLATE_COLUMNS = ("fx12_v", "fx34_v", "fy14_v", "fy23_v", "fz1_v", "fz2_v", "fz3_v", "fz4_v")
-SIX_OUTPUT_COLUMNS = ("fx_v", "fy_v", "fz_v", "mx_v", "my_v", "mz_v")
 IMU_COLUMNS = ("ax_m_s2", "ay_m_s2", "az_m_s2", "gx_rad_s", "gy_rad_s", "gz_rad_s")
 STANDARD_GRAVITY_M_S2 = 9.80665
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar, Literal
 from msgspec import Meta, Struct, field
 from msgspec.structs import replace
 
-from drivers.source import PLATE_COLUMNS, SIX_OUTPUT_COLUMNS
+from drivers.plate.outputs import PLATE_COLUMNS, SIX_OUTPUT_COLUMNS
 
 Positive = Annotated[float, Meta(gt=0)]
 NotNegative = Annotated[float, Meta(ge=0)]
