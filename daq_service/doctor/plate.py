@@ -10,7 +10,8 @@ from daq_service.config import PlateConfig
 from daq_service.doctor.check import Check
 from daq_service.doctor.signals import hum_rms, noise_density, slow_course
 from daq_service.labchecks.inflow import Inflow
-from daq_service.labchecks.maths.wiring import CHANNELS, clipping
+from daq_service.labchecks.maths.repairs import CHANNELS
+from daq_service.labchecks.maths.wiring import clipping
 from drivers.source import Floats
 
 Mask = NDArray[np.bool_]

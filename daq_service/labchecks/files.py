@@ -10,7 +10,8 @@ from msgspec import structs
 from daq_service.config import PlateConfig
 from daq_service.errors import InputError
 from daq_service.labchecks.derivatives import Signal
-from daq_service.labchecks.maths.wiring import CHANNELS, loads_of
+from daq_service.labchecks.maths.repairs import CHANNELS
+from daq_service.labchecks.maths.wiring import loads_of
 from daq_service.labchecks.take import MAX_GAP_S, Take
 from daq_service.storage.formats import ReadOptions, Table, read_measurement, read_table
 from daq_service.storage.formats.file_config import Settings

@@ -9,7 +9,7 @@ import numpy as np
 from daq_service.config import Config
 from daq_service.errors import InputError
 from daq_service.labchecks.inflow import Inflow, from_device
-from daq_service.labchecks.maths.wiring import CHANNELS
+from daq_service.labchecks.maths.repairs import CHANNELS
 from daq_service.labchecks.routines import Step, zero_step
 from daq_service.labchecks.take import MAX_GAP_S, Take
 from daq_service.methods.cop import to_newtons

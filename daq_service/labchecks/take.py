@@ -6,8 +6,9 @@ import numpy as np
 
 from daq_service.config import PlateConfig
 from daq_service.errors import InputError
+from daq_service.labchecks.maths.repairs import under_any_load
 from daq_service.labchecks.maths.verdict import Cause
-from daq_service.labchecks.maths.wiring import Judge, clipping, loads_of, wiring_fault
+from daq_service.labchecks.maths.wiring import Judge, clipping, dead_channel, loads_of, wiring_fault
 from daq_service.methods.cop import to_newtons
 from daq_service.methods.filters import zero_phase
 from drivers.source import Floats
@@ -17,6 +18,8 @@ MAX_GAP_S = 0.05
 
 # Low enough that a load still shows through a range that is twenty times too coarse.
 _LEAST_LOAD_N = 5.0
+# A load shows in the volts too, however wrong the calibration is.
+_LEAST_LOAD_V = 0.1
 _ARRAYS = ("loads", "channels_n", "volts", "accel_m_s2")
 
 
@@ -85,6 +88,9 @@ class Take:
         parts = self.loads[:, 2:3] if self.channels_n is None else self.channels_n
         load = np.abs(parts).sum(axis=1)
         loaded = load > _LEAST_LOAD_N
+        if self.volts is not None and self.channels_n is not None:
+            swing_v = self.channels_n * self.plate.sensitivity_mv_per_n / 1000
+            loaded |= np.abs(swing_v).sum(axis=1) > _LEAST_LOAD_V
         if np.isnan(load).all():
             loaded = np.isfinite(self.loads[:, 7])
         elif loaded.any():
@@ -109,7 +115,16 @@ def miswired(takes: list[Take], judge: Judge) -> Cause | None:
     channels = [take.channels_n for take in takes if take.channels_n is not None]
     if len(channels) < len(takes):
         return None
-    return wiring_fault(np.concatenate(channels), takes[0].plate, judge)
+    rows, plate = np.concatenate(channels), takes[0].plate
+    fault = wiring_fault(rows, plate, judge, under_any_load(plate)) or dead_channel(rows, plate)
+    return None if fault is None else applicable(fault, takes)
+
+
+def applicable(cause: Cause, takes: list[Take]) -> Cause:
+    """Only volts went through the plate's settings, so nothing else can correct those."""
+    if any(take.volts is None for take in takes):
+        return replace(cause, correction={})
+    return cause
 
 
 def split_like(takes: list[Take], loads: Floats) -> list[Floats]:

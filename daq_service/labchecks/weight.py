@@ -8,6 +8,7 @@ import numpy as np
 
 from daq_service.config import PlateConfig
 from daq_service.errors import InputError
+from daq_service.labchecks.maths.repairs import under_a_weight, whole_range
 from daq_service.labchecks.maths.verdict import Cause, Limit, all_met
 from daq_service.labchecks.maths.weight import (
     channel_gain_fault,
@@ -15,9 +16,9 @@ from daq_service.labchecks.maths.weight import (
     placement_fault,
     weight_limits,
 )
-from daq_service.labchecks.maths.wiring import Judge, wiring_fault
+from daq_service.labchecks.maths.wiring import Judge, dead_channel, wiring_fault
 from daq_service.labchecks.result import CheckResult, Row
-from daq_service.labchecks.take import Take, clipped
+from daq_service.labchecks.take import Take, applicable, clipped
 from daq_service.methods.cop import to_subject
 from drivers.source import STANDARD_GRAVITY_M_S2, Floats
 
@@ -25,6 +26,11 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MIN_REST_S = 1.0
+_UNSEEN = (
+    "A weight pushes straight down, so this check cannot see the gain, the sign or the order of "
+    "the shear channels, nor plate.az0_mm. The rod check (`daq check rod`) tests the shear "
+    "channels. Take plate.az0_mm from the plate's manual."
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,37 +68,54 @@ def check_weight(takes: list[Take], setup: WeightSetup) -> CheckResult:
         limits=judge(loads),
         figures={"fz_n": float(loads[:, 2].mean()), "expected_fz_n": weight_n},
         tables={"points": rows},
+        advice=[_UNSEEN],
     )
     if fault := clipped(runs):
         result.causes = [fault]
     elif not all_met(result.limits):
-        result.causes = _causes(runs, loads, setup, judge)
+        result.causes = [applicable(cause, runs) for cause in _causes(runs, loads, setup, judge)]
     return result
 
 
 def _causes(runs: list[Take], loads: Floats, setup: WeightSetup, judge: Judge) -> list[Cause]:
     plate = runs[0].plate
-    channels = [np.median(run.channels_n, axis=0) for run in runs if run.channels_n is not None]
-    if len(channels) == len(runs):
-        rows, weight_n = np.array(channels), setup.mass_kg * STANDARD_GRAVITY_M_S2
-        fault = wiring_fault(rows, plate, judge) or channel_gain_fault(rows, weight_n, plate, judge)
-        if fault:
-            return [fault]
     failed = {limit.name: limit.value for limit in judge(loads) if not limit.met}
+    placed = placement_fault(loads[:, 7:], setup.points_mm, plate, setup.limit_mm)
+    # A plate that is turned is likelier than four wires that are each moved on.
+    if placed and placed.name == "rotated" and list(failed) == ["cop_error_mm"]:
+        return [placed]
+    if fault := _channel_fault(runs, setup, judge):
+        return [fault]
     causes = []
     if "fz_error_percent" in failed:
         causes.append(gain_fault(failed["fz_error_percent"]))
     if "standing_shear_percent" in failed:
-        text = "A weight at rest reads a sideways force. Level the plate; check its shear channels."
+        text = (
+            "The weight reads a sideways force, although it is at rest. Level the plate, and "
+            "check the wires and the calibration of its shear channels."
+        )
         causes.append(Cause("shear", text))
     if "cop_error_mm" in failed:
         text = (
             "The CoP misses the marks, and no single fault explains it. Check the order of the "
             "points, each vertical sensitivity, and that the plate stands firmly on all four feet."
         )
-        placed = placement_fault(loads[:, 7:], setup.points_mm, plate, setup.limit_mm)
         causes.append(placed or Cause("unexplained", text))
     return causes
+
+
+def _channel_fault(runs: list[Take], setup: WeightSetup, judge: Judge) -> Cause | None:
+    medians = [np.median(run.channels_n, axis=0) for run in runs if run.channels_n is not None]
+    if len(medians) < len(runs):
+        return None
+    channels_n, plate = np.array(medians), runs[0].plate
+    weight_n = setup.mass_kg * STANDARD_GRAVITY_M_S2
+    return (
+        wiring_fault(channels_n, plate, judge, under_a_weight(plate))
+        or wiring_fault(channels_n, plate, judge, whole_range(plate))
+        or dead_channel(channels_n, plate)
+        or channel_gain_fault(channels_n, weight_n, plate, judge)
+    )
 
 
 def _draw(loads: Floats, setup: WeightSetup, plate: PlateConfig, figure: "Figure") -> None:

@@ -37,6 +37,7 @@ _CAUSES = {
     "offset": "a time offset between devices",
     "coarse": "too coarse a converter",
     "gain": "a wrong sensitivity",
+    "order": "sensitivities in the wrong order",
 }
 _AGREEMENT_PLACES = {"com_correlation": 3, "com_lag": 1}
 THREE_AXES = ("planar", "ap", "ml")

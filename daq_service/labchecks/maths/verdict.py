@@ -37,6 +37,11 @@ class Cause:
     """The plate's settings that undo the fault, by key. Empty if no setting does."""
 
 
+def significant(value: float, digits: int = 12) -> float:
+    """Rounded for a correction. The default only takes off the error of binary arithmetic."""
+    return float(f"{value:.{digits}g}")
+
+
 def all_met(limits: list[Limit]) -> bool:
     return all(limit.met for limit in limits)
 

@@ -1,20 +1,33 @@
 """A known weight on marked points. Points are (k, 2) AP and ML in mm, and loads (k, 9)."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from daq_service.config import PlateConfig
-from daq_service.labchecks.maths.verdict import Cause, Limit, all_met, standing_shear
-from daq_service.labchecks.maths.wiring import CHANNELS, Judge, loads_of
+from daq_service.labchecks.maths.repairs import CHANNELS, VERTICAL, Repair, with_sensitivities
+from daq_service.labchecks.maths.verdict import Cause, Limit, all_met, significant, standing_shear
+from daq_service.labchecks.maths.wiring import Judge, repaired_loads
 from daq_service.methods.cop import to_subject
 from drivers.source import Floats
+
+# An axis that reads less than this share of a distance is not measuring it. A size in cm reads 0.1.
+_LEAST_SCALE = 0.05
+# Marks nearer than this to the middle give no distance or angle that is worth a setting.
+_LEAST_REACH_MM = 50.0
+# A measured size this near to a likely one is that one: the marks are no more exact.
+_SAME_SIZE = 0.015
 
 
 def default_points_mm(plate: PlateConfig) -> Floats:
     """The middle, and four corners of a square that lies well inside the sensors."""
-    reach = max(10.0, round(0.7 * min(plate.a_mm, plate.b_mm), -1))
-    return reach * np.array([(0, 0), (1, -1), (1, 1), (-1, 1), (-1, -1)], dtype=np.float64)
+    reach = 0.7 * min(plate.a_mm, plate.b_mm)
+    if plate.a_mm < plate.width_mm / 10 or plate.b_mm < plate.length_mm / 10:
+        # No plate has its sensors there. The marks must lie far enough out to show it.
+        reach = 0.3 * min(plate.width_mm, plate.length_mm)
+    square = np.array([(0, 0), (1, -1), (1, 1), (-1, 1), (-1, -1)], dtype=np.float64)
+    return max(10.0, round(reach, -1)) * square
 
 
 def weight_limits(
@@ -30,50 +43,98 @@ def weight_limits(
     return limits
 
 
+@dataclass(frozen=True)
+class _Explanation:
+    cause: Cause
+    left_mm: float
+    """The worst error that it leaves."""
+
+
 def placement_fault(
     cop_mm: Floats, points_mm: Floats, plate: PlateConfig, limit_mm: float
 ) -> Cause | None:
     """The simplest error in the plate's settings that takes the points to where they were read."""
     if not np.isfinite(cop_mm).all():
         return None
+    explanations = [_shifted(cop_mm, points_mm), _turned(cop_mm, points_mm, plate, limit_mm)]
+    if stretched := _stretched(cop_mm, points_mm, plate):
+        explanations.append(stretched)
+    best = min(explanations, key=lambda explanation: explanation.left_mm)
+    if best.left_mm > limit_mm:
+        return None
+    # Along one line, or near the middle, a turn, a mirror and a shift can look alike.
+    spread_mm = np.linalg.svd(points_mm - points_mm.mean(axis=0), compute_uv=False)
+    if len(points_mm) < 3 or spread_mm.min() < _LEAST_REACH_MM:
+        return Cause(best.cause.name, best.cause.text)
+    return best.cause
+
+
+def _shifted(cop_mm: Floats, points_mm: Floats) -> _Explanation:
+    shift = (cop_mm - points_mm).mean(axis=0)
+    text = (
+        f"Every point reads {shift[0]:.1f} mm forward and {shift[1]:.1f} mm to the right of "
+        "its mark. Measure the marks from the middle of the plate, and centre the weight."
+    )
+    return _Explanation(Cause("marks", text), _worst(cop_mm - points_mm - shift))
+
+
+def _turned(cop_mm: Floats, points_mm: Floats, plate: PlateConfig, limit_mm: float) -> _Explanation:
     # As AP + i ML, a turn to the right is a positive angle.
     read, marked = (p[:, 0] + 1j * p[:, 1] for p in (cop_mm, points_mm))
-    turn = float(np.angle(np.vdot(marked, read)))
-    facing = round(plate.facing_deg + math.degrees(turn)) % 360
+
+    def left_mm(facing_deg: float) -> float:
+        turn = math.radians(facing_deg - plate.facing_deg)
+        return float(np.abs(read - marked * np.exp(1j * turn)).max())
+
+    measured = plate.facing_deg + math.degrees(np.angle(np.vdot(marked, read)))
+    # Most plates lie square to the room.
+    facing = 90 * round(measured / 90)
+    if left_mm(facing) > limit_mm:
+        facing = round(measured)
+    turn_deg = facing - plate.facing_deg
+    text = (
+        f"The plate is rotated by {turn_deg:.0f}° from what the settings say. "
+        f"Set plate.facing_deg = {facing % 360}, or turn the plate."
+    )
+    if turn_deg % 90 == 0:
+        text += " Wires that are exchanged all round can look the same; the rod check shows those."
+    return _Explanation(Cause("rotated", text, {"facing_deg": facing % 360}), left_mm(facing))
+
+
+def _stretched(cop_mm: Floats, points_mm: Floats, plate: PlateConfig) -> _Explanation | None:
     axes = np.column_stack(to_subject([1, 0], [0, 1], plate.facing_deg))
     read_xy, marked_xy = cop_mm @ axes.T, points_mm @ axes.T
     spread = (marked_xy**2).sum(axis=0)
     scale = np.divide((read_xy * marked_xy).sum(axis=0), spread, out=np.ones(2), where=spread > 1)
-    shift = (cop_mm - points_mm).mean(axis=0)
-    explanations = [
-        (
-            float(np.abs(read - marked * np.exp(1j * turn)).max()),
-            "rotated",
-            f"The plate is rotated by {math.degrees(turn):.0f}° from what the settings say. "
-            f"Set plate.facing_deg = {facing}, or turn the plate.",
-        ),
-        (
-            _worst(cop_mm - points_mm - shift),
-            "marks",
-            f"Every point reads {shift[0]:.1f} mm forward and {shift[1]:.1f} mm to the right of "
-            "its mark. Measure the marks from the middle of the plate, and centre the weight.",
-        ),
-    ]
-    if (np.abs(scale) > 0.2).all():
-        name, text = "mirrored", "The CoP is mirrored. Check the order of fz1 to fz4."
-        if (scale > 0).all():
-            name = "geometry"
-            text = (
-                f"The plate's geometry is wrong: distances read {100 * (scale[0] - 1):+.1f} % in x "
-                f"and {100 * (scale[1] - 1):+.1f} % in y, which fits plate.a_mm = "
-                f"{plate.a_mm / scale[0]:.0f} and plate.b_mm = {plate.b_mm / scale[1]:.0f}. "
-                "Take both from the plate's manual."
-            )
-        # A half turn is also a mirror in both axes.
-        if (scale > 0).any():
-            explanations.append((_worst(read_xy - marked_xy * scale), name, text))
-    left_mm, name, text = min(explanations)
-    return Cause(name, text) if left_mm <= limit_mm else None
+    # A half turn is also a mirror in both axes.
+    if (np.abs(scale) < _LEAST_SCALE).any() or (scale < 0).all():
+        return None
+    # Measured after the correction, so that an axis that reads little cannot hide its errors.
+    left_mm = _worst(read_xy / scale - marked_xy)
+    if (scale < 0).any():
+        text = (
+            "The CoP is mirrored. Check that the weight was put where it was asked for, and the "
+            "order of fz1 to fz4."
+        )
+        return _Explanation(Cause("mirrored", text), left_mm)
+    a_mm = _likely_size(plate.a_mm / scale[0], plate.a_mm, plate.b_mm)
+    b_mm = _likely_size(plate.b_mm / scale[1], plate.b_mm, plate.a_mm)
+    text = (
+        f"The plate's geometry is wrong: distances read {100 * (scale[0] - 1):+.1f} % in x "
+        f"and {100 * (scale[1] - 1):+.1f} % in y, which fits plate.a_mm = {a_mm:g} and "
+        f"plate.b_mm = {b_mm:g}. Take both from the plate's manual."
+    )
+    correction = {"a_mm": a_mm, "b_mm": b_mm} if min(a_mm, b_mm) >= 10 else {}
+    return _Explanation(Cause("geometry", text, correction), left_mm)
+
+
+def _likely_size(measured_mm: float, entered_mm: float, other_mm: float) -> float:
+    """What was entered, the other axis's, or either in another unit; else whole millimetres."""
+    for factor in (1, 10, 0.1, 0.5, 25.4):
+        for size_mm in (entered_mm * factor, other_mm * factor):
+            if abs(measured_mm / size_mm - 1) <= _SAME_SIZE:
+                return significant(size_mm, 4)
+    return float(round(measured_mm))
 
 
 def channel_gain_fault(
@@ -82,27 +143,27 @@ def channel_gain_fault(
     """One vertical channel whose wrong sensitivity explains both Fz and the CoP."""
     missing_n = weight_n - channels_n[:, 4:].sum(axis=1)
     found = []
-    for i in range(4, 8):
-        repaired = channels_n.copy()
+    for i in VERTICAL:
         gain = 1 + float(np.linalg.lstsq(channels_n[:, i : i + 1], missing_n)[0][0])
-        repaired[:, i] *= gain
-        if gain > 0 and all_met(judge(loads_of(repaired, plate))):
-            found.append((i, gain))
-    if len(found) != 1:
-        return None
-    i, gain = found[0]
-    return Cause(
-        "gain",
-        f"{CHANNELS[i]} reads {100 * (1 / gain - 1):+.0f} % off, as a sensitivity of "
-        f"{plate.sensitivity_mv_per_n[i] / gain:.3g} mV/N would. Check it against the certificate.",
-    )
+        if gain <= 0:
+            continue
+        values = list(plate.sensitivity_mv_per_n)
+        values[i] = significant(values[i] / gain, 3)
+        text = (
+            f"The channel {CHANNELS[i]} reads {100 * (1 / gain - 1):+.0f} % off, as a sensitivity "
+            f"of {values[i]:g} mV/N would. Check it against the certificate."
+        )
+        cause = with_sensitivities("gain", text, values)
+        if all_met(judge(repaired_loads(channels_n, plate, Repair(cause)))):
+            found.append(cause)
+    return found[0] if len(found) == 1 else None
 
 
 def gain_fault(error_percent: float) -> Cause:
     return Cause(
         "gain",
-        f"Fz is {error_percent:+.1f} % off the weight. Check the mass, that the plate was empty "
-        "when it was zeroed, and plate.sensitivity_mv_per_n against the certificate.",
+        f"The vertical force is {error_percent:+.1f} % off the weight. Check the mass, that the "
+        "plate was empty when it was zeroed, and the plate's calibration against its certificate.",
     )
 
 

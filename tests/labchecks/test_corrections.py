@@ -1,0 +1,203 @@
+"""The correction that the weight check offers makes the same signals pass, and is the truth."""
+
+import json
+from dataclasses import replace
+from itertools import permutations
+
+import numpy as np
+import pytest
+
+from daq_service.config import config_from_dict
+from daq_service.labchecks import routines
+from daq_service.labchecks.maths.weight import default_points_mm
+from daq_service.labchecks.take import Take
+from daq_service.labchecks.weight import WeightSetup, check_weight
+from drivers.simulated.lab import Lab
+from drivers.simulated.mechanics import Times
+from drivers.simulated.plate import PlateBuild
+from drivers.simulated.props import Weight
+
+SENSITIVITY = "sensitivity_mv_per_n"
+RATE_HZ = 100
+
+
+def plate_of(settings):
+    return config_from_dict({"plate": {"rate_hz": RATE_HZ, **settings}}).plate
+
+
+class Weighing:
+    """The volts at the ADC's inputs, under a weight that a hand put on the marks."""
+
+    def __init__(self, true, seed=0, points=None, crosstalk=0.001):
+        random = np.random.default_rng(seed)
+        self.true = plate_of(true)
+        self.points = default_points_mm(self.true) if points is None else np.array(points, float)
+        leaks = random.normal(np.eye(len(self.true.channels)), crosstalk)
+        lab = Lab(replace(PlateBuild.like(self.true), inputs=leaks), seed)
+        times = Times(0.0, 1 / RATE_HZ, RATE_HZ + 1)
+        self.zero_v = lab.plate.sample(times).mean(axis=0)
+        self.volts = []
+        for point in self.points + random.uniform(-0.5, 0.5, self.points.shape):
+            lab.show(Weight(20.0, tuple(point)), 0.0)
+            self.volts.append(lab.plate.sample(times))
+
+    def check(self, settings):
+        plate = plate_of(settings)
+        read = [self.true.channels.index(number) for number in plate.channels]
+        takes = [
+            Take.from_volts("", RATE_HZ, plate, volts[:, read], self.zero_v[read])
+            for volts in self.volts
+        ]
+        return check_weight(takes, WeightSetup(mass_kg=20, points_mm=self.points))
+
+    def corrected(self, entered, name):
+        """The settings after the offered correction, with which the check passes."""
+        (cause,) = self.check(entered).causes
+        assert cause.name == name, cause.text
+        settings = entered | json.loads(json.dumps(cause.correction))
+        assert self.check(settings).outcome == "pass", cause.text
+        return settings
+
+
+def some_plate(seed):
+    random = np.random.default_rng([seed, 7])
+    nominal = np.repeat([7.8, 3.76], 4) * random.uniform(0.995, 1.005, 8)
+    return {
+        SENSITIVITY: nominal.round(3).tolist(),
+        "channels": random.permutation(8).tolist(),
+        "a_mm": [210, 120][seed % 2],
+        "b_mm": [260, 200][seed % 2],
+        "facing_deg": 90 * (seed % 4),
+    }
+
+
+def times(factors):
+    return lambda true: {SENSITIVITY: (np.array(true[SENSITIVITY]) * factors).tolist()}
+
+
+def one(channel, factor):
+    return times(np.where(np.arange(8) == channel, factor, 1))
+
+
+def wired(*order):
+    return lambda true: {"channels": [true["channels"][i] for i in order]}
+
+
+SLIPS = {
+    "two vertical wires": ("swapped", wired(0, 1, 2, 3, 4, 7, 6, 5)),
+    "a vertical and a shear wire": ("swapped", wired(0, 6, 2, 3, 4, 5, 1, 7)),
+    "one sign": ("inverted", one(5, -1)),
+    "all signs": ("inverted", times(-1)),
+    "vertical signs": ("inverted", times([1] * 4 + [-1] * 4)),
+    "a finer vertical range": ("range", times([1] * 4 + [5] * 4)),
+    "a coarser vertical range": ("range", times([1] * 4 + [0.25] * 4)),
+    "vertical times ten": ("range", times([1] * 4 + [10] * 4)),
+    "all times ten": ("range", times(10)),
+    "all a tenth": ("range", times(0.1)),
+    "all without the decimal comma": ("gain", times(1000)),
+    "V/N": ("gain", times(0.001)),
+    "N/V": ("gain", lambda true: {SENSITIVITY: [1000 / s for s in true[SENSITIVITY]]}),
+    "one times ten": ("gain", one(4, 10)),
+    "one a tenth": ("gain", one(6, 0.1)),
+    "one without its decimal comma": ("gain", one(7, 1000)),
+    "vertical first": ("order", lambda true: {SENSITIVITY: np.roll(true[SENSITIVITY], 4).tolist()}),
+    "a in cm": ("geometry", lambda true: {"a_mm": true["a_mm"] / 10}),
+    "a for b": ("geometry", lambda true: {"a_mm": true["b_mm"], "b_mm": true["a_mm"]}),
+    "whole distances": ("geometry", lambda true: {k: 2 * true[k] for k in ("a_mm", "b_mm")}),
+    "a quarter turn": ("rotated", lambda true: {"facing_deg": true["facing_deg"] + 90}),
+    "a half turn": ("rotated", lambda true: {"facing_deg": true["facing_deg"] - 180}),
+}
+
+
+@pytest.mark.parametrize("slip", list(SLIPS))
+def test_the_correction_gives_back_the_certificates_very_values(slip):
+    name, entered = SLIPS[slip]
+    for seed in range(4):
+        true = some_plate(seed)
+        assert Weighing(true, seed).corrected(true | entered(true), name) == true
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_value_that_is_no_usual_slip_is_measured(seed):
+    true = some_plate(seed)
+    weighing = Weighing(true, seed)
+    gain = weighing.corrected(true | one(4 + seed, 1.27)(true), "gain")
+    assert gain[SENSITIVITY] == pytest.approx(true[SENSITIVITY], rel=0.01)
+    size = weighing.corrected(true | {"b_mm": 310}, "geometry")
+    assert (size["a_mm"], size["b_mm"]) == (true["a_mm"], pytest.approx(true["b_mm"], abs=3))
+    turn = weighing.corrected(true | {"facing_deg": true["facing_deg"] + 20}, "rotated")
+    assert turn == true
+
+
+def test_the_vertical_wires_are_found_in_every_order_but_that_of_a_half_turn():
+    true = some_plate(0)
+    weighing = Weighing(true)
+    for order in list(permutations(range(4, 8)))[1:]:
+        entered = true | wired(0, 1, 2, 3, *order)(true)
+        if order == (6, 7, 4, 5):
+            assert weighing.corrected(entered, "rotated")["facing_deg"] == 180
+            assert "rod check" in weighing.check(entered).causes[0].text
+            continue
+        mirror = order in ((5, 4, 7, 6), (7, 6, 5, 4))
+        assert weighing.corrected(entered, "mirrored" if mirror else "swapped") == true
+
+
+def test_nothing_is_offered_where_two_faults_fit():
+    true = {SENSITIVITY: [7.6] * 4 + [3.8] * 4}
+    (cause,) = Weighing(true).check({SENSITIVITY: [3.8] * 4 + [7.6] * 4}).causes
+    assert "range" in cause.text
+    assert "before the shear" in cause.text
+    assert cause.correction == {}
+
+
+@pytest.mark.parametrize("entered", [{"facing_deg": 180}, {"channels": [0, 1, 2, 3, 7, 6, 5, 4]}])
+def test_marks_on_one_line_do_not_tell_a_turn_from_a_mirror(entered):
+    (cause,) = Weighing({}, points=[(150, 0), (0, 0), (-150, 0)]).check(entered).causes
+    assert cause.correction == {}
+
+
+def test_a_plate_out_of_level_is_not_mended_by_shrinking_its_shear():
+    weighing = Weighing({})
+    for volts in weighing.volts:
+        volts[:, :2] += 0.04 * 20 * 9.81 * 7.8e-3
+    assert [(cause.name, cause.correction) for cause in weighing.check({}).causes] == [
+        ("shear", {})
+    ]
+
+
+def test_large_crosstalk_shows_that_the_shear_channels_are_in_the_wrong_range_too():
+    true = {SENSITIVITY: [39.0] * 4 + [18.8] * 4}
+    weighing = Weighing(true)
+    for volts in weighing.volts:
+        volts[:, :2] += 0.008 * 20 * 9.81 * 39e-3
+    assert weighing.corrected({SENSITIVITY: [1.95] * 4 + [0.94] * 4}, "range") == true
+
+
+@pytest.mark.parametrize("fault", ["dead", "differential"])
+def test_no_setting_mends_a_cable(check, fault):
+    (cause,) = check("weight", "--simulate", "--fault", fault).json["causes"]
+    assert cause["correction"] == {}
+
+
+def test_forces_from_a_file_say_nothing_about_this_rigs_settings():
+    config = config_from_dict({"plate": {"rate_hz": RATE_HZ}})
+    points = default_points_mm(config.plate)
+    lab = Lab(PlateBuild.like(config.plate), fault="swapped")
+    takes = routines.simulate(lab, routines.weight_steps(20, points, 1), config)
+    setup = WeightSetup(mass_kg=20, points_mm=points)
+    assert check_weight(takes, setup).causes[0].correction
+    (cause,) = check_weight([replace(take, volts=None) for take in takes], setup).causes
+    assert (cause.name, cause.correction) == ("swapped", {})
+
+
+def test_a_size_in_centimetres_does_not_draw_the_marks_together():
+    assert default_points_mm(plate_of({"a_mm": 21})).max() == 150
+
+
+@pytest.mark.parametrize(("entered", "outcome"), [({}, "pass"), ({"facing_deg": 90}, "fail")])
+def test_the_check_says_what_it_cannot_see(entered, outcome):
+    unseen = {SENSITIVITY: [3.9] * 4 + [3.77, 3.79, 3.75, 3.78], "az0_mm": -80}
+    result = Weighing({}).check(entered | unseen | {"channels": [2, 3, 0, 1, 4, 5, 6, 7]})
+    assert result.outcome == outcome
+    (advice,) = result.advice
+    assert all(words in advice for words in ("shear channels", "az0_mm", "rod check"))
