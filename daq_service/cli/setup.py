@@ -32,9 +32,19 @@ def init_command(file: Path, real: bool) -> None:
 @click.command()
 @config_option
 @click.option("--grpc", metavar="HOST:PORT", help="Ask NI's gRPC device server there.")
+@click.option("--listen", metavar="PORT", help="Find the protocol and baud rate of the IMU there.")
 @json_option
-def devices_command(config_path: Path | None, grpc: str | None, as_json: bool) -> None:
-    """List what to give as plate.device and imu.port. No port is opened."""
+def devices_command(
+    config_path: Path | None, grpc: str | None, listen: str | None, as_json: bool
+) -> None:
+    """List what to give as plate.device and imu.port.
+
+    Only --listen opens a port, and it writes nothing to it.
+    """
+    if listen is not None:
+        _listen(listen, as_json)
+        return
+
     from drivers.imu.serial_imu import list_serial_ports
     from drivers.plate.ni import list_ni_devices
 
@@ -60,3 +70,18 @@ def devices_command(config_path: Path | None, grpc: str | None, as_json: bool) -
         ("Serial ports (imu.port)", ports or ["none"]),
     ):
         click.echo("\n  ".join([f"{title}:", *lines]))
+
+
+def _listen(port: str, as_json: bool) -> None:
+    from drivers.imu.listening import find_protocol
+
+    heard = find_protocol(port)
+    if as_json:
+        echo_json(asdict(heard))
+        return
+    click.echo(f"An IMU sends on {port}. Its settings, for [imu]:")
+    click.echo(f'  protocol = "{heard.protocol}"\n  baud = {heard.baud}')
+    if heard.rate_hz is not None:
+        click.echo(f"  rate_hz = {heard.rate_hz:g}  # as it sends now")
+    if heard.protocol == "text":
+        click.echo("Its columns and units cannot be heard. Give them in [imu.text].")

@@ -9,7 +9,7 @@ from daq_service.config import ImuConfig
 from daq_service.doctor.check import Check
 from daq_service.doctor.signals import noise_density, slow_course
 from daq_service.labchecks.inflow import Inflow
-from drivers.imu.parsers import PROTOCOLS, Decoder
+from drivers.imu.parsers import protocol_of
 from drivers.source import IMU_COLUMNS, STANDARD_GRAVITY_M_S2, Floats
 
 _AXES = [column[:2] for column in IMU_COLUMNS]
@@ -40,10 +40,10 @@ def imu_checks(name: str, sample: Inflow) -> Iterator[Check]:
 
 def other_protocol(sample: Inflow, imu: ImuConfig) -> str:
     """Advice for a port whose bytes gave no samples, if another parser understands them."""
-    for protocol in PROTOCOLS:
-        if protocol != imu.protocol and Decoder(protocol, imu.rate_hz).feed(sample.port_bytes) > 3:
-            return f'The port delivers {protocol} samples. Set imu.protocol = "{protocol}".'
-    return ""
+    protocol = protocol_of(sample.port_bytes)
+    if protocol in (None, imu.protocol):
+        return ""
+    return f'The port delivers {protocol} samples. Set imu.protocol = "{protocol}".'
 
 
 def _axes(name: str, values: Floats, clipped: int, zeroed: bool) -> Check:

@@ -4,10 +4,11 @@ import codecs
 import time
 from collections import deque
 from collections.abc import Generator
+from itertools import islice
 from pathlib import Path
 
 from drivers.errors import EndOfDataError, SetupError
-from drivers.imu.parsers import PROTOCOLS, Decoder, TextFormat
+from drivers.imu.parsers import Decoder, TextFormat, protocol_of
 from drivers.imu.parsers.doubts import Doubts
 from drivers.pacing import Pacer
 from drivers.source import Block, SourceInfo, Warn
@@ -125,9 +126,10 @@ class CaptureFile:
             raise SetupError(f"{self._path} cannot be read ({reason}). Check imu.path.") from None
 
     def _advice(self) -> str:
-        for name in PROTOCOLS:
-            if next(self._decode(Decoder(name, self._rate_hz, self._text)), None):
-                return f'It holds {name} samples: set imu.protocol = "{name}".'
+        start = b"".join(islice(self._chunks(), _SEARCH_BYTES // _CHUNK_BYTES))
+        name = protocol_of(start, transmissions=1)
+        if name not in (None, self._protocol):
+            return f'It holds {name} samples: set imu.protocol = "{name}".'
         if self._protocol == "text":
             return "Check imu.path and imu.text.columns, and write decimals with a point."
         return "Check imu.path and imu.protocol."

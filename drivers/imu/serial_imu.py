@@ -8,13 +8,17 @@ from collections.abc import Callable
 
 from drivers.errors import DeviceUnavailableError, DriverError, SetupError
 from drivers.imu.parsers import Decoder, TextFormat
-from drivers.imu.serial_port import PortInfo, SerialPort, list_serial_ports
+from drivers.imu.serial_port import (
+    BITS_PER_BYTE,
+    PortInfo,
+    SerialPort,
+    ample_baud,
+    list_serial_ports,
+)
 from drivers.source import Block, SourceInfo, Warn
 
 __all__ = ["PortInfo", "SerialImu", "list_serial_ports"]
 
-_BITS_PER_BYTE = 10  # 8N1
-_BAUD_RATES = (9600, 38400, 115200, 230400, 460800, 921600, 2000000)
 _READ_S = 0.2
 _DRAIN_S = 0.02
 """The longest that bytes are left in the system's buffer, which may hold as little as 4 kB."""
@@ -145,13 +149,12 @@ class SerialImu:
     def _check_baud(self) -> None:
         parser = self._decoder.parser
         size = parser.configured_sample_bytes if self._configure else parser.sample_bytes
-        needed = size * _BITS_PER_BYTE * self._rate_hz
+        needed = size * BITS_PER_BYTE * self._rate_hz
         if self._baud < needed:
-            advice = next((baud for baud in _BAUD_RATES if baud >= 1.5 * needed), round(needed))
             raise SetupError(
                 f"imu.baud = {self._baud} is too slow: {self._rate_hz:g} Hz in the "
                 f"{self._protocol} protocol needs at least {needed:.0f} baud. Set the device and "
-                f"imu.baud to {advice}, or lower imu.rate_hz."
+                f"imu.baud to {ample_baud(needed)}, or lower imu.rate_hz."
             )
 
     def _join(self, port: SerialPort) -> None:

@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import math
 import os
 import re
 import sys
@@ -19,6 +20,8 @@ if sys.platform != "win32":
 
     _PORT_ERRORS += (termios.error,)
 
+BITS_PER_BYTE = 10  # 8N1
+_ADVISED_BAUD_RATES = (9600, 38400, 115200, 230400, 460800, 921600, 2000000)
 _WAIT_S = 0.05
 _NEARLY_FULL_BYTES = 2048
 _MAX_READ_BYTES = 1 << 16
@@ -46,6 +49,14 @@ def list_serial_ports() -> list[PortInfo]:
         )
         for port in sorted(list_ports.comports())
     ]
+
+
+def ample_baud(needed: float) -> int:
+    """A usual baud rate that carries so many bits a second with room to spare."""
+    for baud in _ADVISED_BAUD_RATES:
+        if baud >= 1.5 * needed:
+            return baud
+    return max(_ADVISED_BAUD_RATES[-1], math.ceil(needed))
 
 
 class SerialPort:
@@ -90,6 +101,18 @@ class SerialPort:
             if not data:  # otherwise keep the bytes: the next call fails in the same way
                 raise self._lost(error) from None
         return data
+
+    def change_baud(self, baud: int) -> bool:
+        """Also drops what has arrived so far. False if the adapter refuses the rate."""
+        accepted = False
+        with contextlib.suppress(NotImplementedError, *_PORT_ERRORS):
+            self._serial.baudrate = baud
+            accepted = True
+        try:
+            self._serial.reset_input_buffer()
+        except _PORT_ERRORS as error:
+            raise self._lost(error) from None
+        return accepted
 
     def write(self, data: bytes) -> None:
         try:

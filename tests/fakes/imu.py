@@ -6,7 +6,7 @@
 
 The ledger: sample ``i`` is due ``i / rate`` after the start, whatever the fault, and its values
 spell ``i`` (see ``imu_wire.indices``). ``produced`` counts the samples due so far, ``sent`` those
-that reached the port whole. They leave out baud rates, DTR, and the timing of real firmware.
+that reached the port whole. They leave out DTR, and the timing of real firmware.
 """
 
 import json
@@ -20,6 +20,7 @@ from collections import deque
 
 from daq_service.config import config_from_dict
 from tests.fakes import imu_wire as wire
+from tests.fakes import uart
 from tests.fakes.serial_line import Pty
 
 
@@ -33,6 +34,7 @@ class FakeImu:
         path,
         rate_hz=None,
         *,
+        baud=None,
         burst_s=0.004,
         clock_error=0.0,
         uptime_s=1000.0,
@@ -40,7 +42,11 @@ class FakeImu:
         signal=wire.numbered,
         seed=0,
     ):
-        """``burst_s=0.016`` is an FTDI adapter; ``present=False`` is absent until ``replug``."""
+        """``burst_s=0.016`` is an FTDI adapter; ``present=False`` is absent until ``replug``.
+
+        With ``baud`` it is a UART, garbled both ways at any other rate. Without, it is native USB.
+        """
+        self.baud = baud
         self.rate_hz = rate_hz or self.default_rate_hz
         self.produced = self.sent = 0
         self.received = b""
@@ -60,6 +66,8 @@ class FakeImu:
     def settings(self, **changes):
         """The ``[imu]`` table that reads this device."""
         table = {"driver": "serial", "port": self.port, "protocol": self.protocol}
+        if self.baud:
+            table["baud"] = self.baud
         return table | {"rate_hz": self.rate_hz} | changes
 
     def config(self, **changes):
@@ -136,6 +144,8 @@ class FakeImu:
                 self._sample()
                 if (heard := self._pty.read()) and not self._stalled:
                     self.received += heard
+                    if self.baud:
+                        heard = uart.received(heard, self._pty.baud, self.baud)
                     self._commands = b"" if self.deaf else self._obey(self._commands + heard)
 
     def _sample(self):
@@ -154,7 +164,12 @@ class FakeImu:
         self.sent += sum(end <= written for end in ends)
 
     def _send(self, data):
-        return self._pty.offer(data) if data and not self._stalled else 0
+        if not data or self._stalled:
+            return 0
+        if self.baud and self._pty.baud not in (None, self.baud):
+            self._pty.offer(uart.received(data, self.baud, self._pty.baud))
+            return 0
+        return self._pty.offer(data)
 
     def _obey(self, commands):
         """Act on the whole commands, and return the rest."""

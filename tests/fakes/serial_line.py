@@ -16,6 +16,8 @@ import pytest
 _WINE_SERVER = os.environ.get("DAQ_TEST_COM_PORTS")
 NO_PSEUDO_TERMINAL = "Windows itself has no pseudo-terminal to stand in for a serial port"
 exclusive = pytest.mark.skipif(sys.platform == "win32", reason="Wine lets two programs open a port")
+has_baud = pytest.mark.skipif(sys.platform == "win32", reason="Wine's line shows no baud rate")
+_TCGETS2 = 0x802C542A  # Linux's struct termios2, which ends in the output speed
 
 
 class _Line:
@@ -62,6 +64,15 @@ class _PosixLine(_Line):
             os.close(self._end)
             os.close(self._slave)
             self._end = None
+
+    @property
+    def baud(self):
+        """What the program at the other end has set. None while unplugged."""
+        import fcntl
+
+        if self._end is None:
+            return None
+        return int.from_bytes(fcntl.ioctl(self._slave, _TCGETS2, bytes(44))[-4:], sys.byteorder)
 
     def _write(self, data):
         return os.write(self._end, data)

@@ -56,6 +56,9 @@ class Parser(ABC):
 
     def __init__(self, warn: Warn) -> None:
         self._warn = warn
+        self.transmissions = 0
+        """How often the device was heard to send its data, in a form that noise does not take.
+        It counts also where settings are still wrong, so that the data give no reading."""
 
     @abstractmethod
     def feed(self, data: bytes) -> list[Reading]:

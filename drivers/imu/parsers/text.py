@@ -81,12 +81,16 @@ class TextParser(Parser):
     def _read(self, line: bytes) -> Reading | None:
         fields = (_LABEL.sub(b" ", line) if b":" in line or b"=" in line else line).split()
         if len(fields) == self._width and (reading := self._convert(fields)):
+            self.transmissions += 1
             self._missed, self._booted = 0, False
             return reading
         if _BOOT_MESSAGE.search(line):
             self._booted = True
         elif (numbers := sum(bool(_NUMBER.fullmatch(field)) for field in fields)) >= 3:
             self._missed += max(1, round(numbers / self._width))
+            # A date and a time may lead the numbers. A GPS receiver's lines begin with "$".
+            if numbers >= max(len(_AXES), len(fields) - 2) and not line.startswith(b"$"):
+                self.transmissions += 1
             if self._missed == 20:
                 self._warn(
                     f"The IMU's lines cannot be read: one has {len(fields)} fields, and "

@@ -45,6 +45,7 @@ class WitMotionParser(Parser):
         self._accel: tuple[int, ...] | None = None
         self._last_kind = _REGISTERS
         self._missed = 0
+        self._in_step = False
         self._configuring = self._heard_sample = False
 
     def feed(self, data: bytes) -> list[Reading]:
@@ -59,11 +60,13 @@ class WitMotionParser(Parser):
             ):
                 # Packets on either side of skipped bytes may be of different samples.
                 self._ticks = self._accel = None
+                self._in_step = False
                 at = data.find(0x55, at + 1)
                 at = len(data) if at < 0 else at
                 continue
             if reading := self._read(data[at + 1], data[at + 2 : at + 10]):
                 readings.append(reading)
+            self._in_step = True
             at += _PACKET_BYTES
         self._rest = data[at:]
         return readings
@@ -73,6 +76,9 @@ class WitMotionParser(Parser):
             self._registers = struct.unpack("<4H", body)
             return None
         last, self._last_kind = self._last_kind, kind
+        # A transmission's packets come in rising order. One packet alone may be noise.
+        if kind <= last and self._in_step:
+            self.transmissions += 1
         if last == _ACCEL and kind != _GYRO:
             self._ticks = self._accel = None
             self._missed += 1

@@ -10,6 +10,7 @@ from drivers.source import STANDARD_GRAVITY_M_S2, Warn
 _BINARY_INERTIAL = 0x80 + ord("I")
 _INERTIAL = struct.Struct("<xQ6f")
 _SENSOR_RATE_HZ = 400
+_LONGEST_PERIOD_US = 1_100_000
 # There is no checksum, so the sensor's ranges (24 g, 2000 deg/s, and a margin for its
 # calibration) are the only check on a value.
 _MAX_ACCEL_M_S2 = 25 * STANDARD_GRAVITY_M_S2
@@ -33,6 +34,7 @@ class Ximu3Parser(Parser):
         super().__init__(warn)
         self._awaited = ""
         self._reply: list[object] = []
+        self._last_ticks = 0.0
         self.rejoin(False)
 
     def rejoin(self, mid_stream: bool) -> None:
@@ -55,7 +57,13 @@ class Ximu3Parser(Parser):
             g, rad = STANDARD_GRAVITY_M_S2, RAD_PER_DEG
             values = (ax * g, ay * g, az * g, gx * rad, gy * rad, gz * rad)
             self._heard_sample = True
-            if not self._configuring and possible(values, _MAX_ACCEL_M_S2, _MAX_GYRO_RAD_S):
+            if not possible(values, _MAX_ACCEL_M_S2, _MAX_GYRO_RAD_S):
+                continue
+            # With no checksum, only a clock that runs tells a message from noise.
+            if 0 < ticks - self._last_ticks <= _LONGEST_PERIOD_US:
+                self.transmissions += 1
+            self._last_ticks = ticks
+            if not self._configuring:
                 readings.append(Reading(values, ticks))
         return readings
 

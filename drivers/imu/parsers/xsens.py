@@ -120,6 +120,7 @@ class XsensParser(Parser):
             f = _CONFIGURED.unpack(payload)
             if [f[0], f[2], f[4], f[8], f[12]] == _CONFIGURED_HEADS:
                 self._has_normal_rate = True
+                self.transmissions += 1
                 return self._reading(f[5:8] + f[9:12], f[3], f[1], f[13])
         vectors: dict[int, tuple[float, ...]] = {}
         ticks = counter = None
@@ -141,6 +142,7 @@ class XsensParser(Parser):
                 vectors[item & 0xFFF0] = decode(raw)
         if at != len(payload):
             return None
+        self.transmissions += bool(payload)
         values = self._pair(vectors)
         if values is None:
             self._count_other_frame()
