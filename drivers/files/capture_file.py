@@ -52,7 +52,7 @@ class CaptureFile:
         self._pace(self._ahead[0].rate_hz)
         return SourceInfo(
             f"{decoder.parser.title} capture {self._path.name}",
-            counts_loss=decoder.parser.always_stamped or decoder.continuity.stamps.timed,
+            counts_loss=decoder.counts_loss,
             details={"protocol": self._protocol, "file": self._path.name},
         )
 

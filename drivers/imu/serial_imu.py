@@ -59,10 +59,10 @@ class SerialImu:
         self._failure: DriverError | None = None
         self._details: dict[str, object] = {}
         self._running_hz: float | None = None
-        self._silent = False
+        self._may_linger = False
         self._due = self._last_sample = self._last_byte = self._counting_since = 0.0
         self._counted = self._handshakes_left = 0
-        self._rate_was_off = self._just_configured = False
+        self._rate_was_off = self._just_configured = self._said_to_count_loss = False
         self._heard: deque[tuple[float, bytes]] = deque(maxlen=_READS_KEPT)
 
     def open(self, warn: Warn) -> SourceInfo:
@@ -75,15 +75,17 @@ class SerialImu:
             self._port = SerialPort(self._name, self._baud)
             try:
                 self._join(self._port)
+                self._look_for_stamps(self._port)
             except DriverError:
                 self.close()
                 raise
         self._decoder.doubts.state("setup", parser.setup_doubt)
         self._last_sample = time.perf_counter()
         self._counted = 0
+        self._said_to_count_loss = self._decoder.counts_loss
         return SourceInfo(
             f"{parser.title} on {self._name}",
-            counts_loss=parser.always_stamped or self._configure,
+            counts_loss=self._said_to_count_loss,
             details={"protocol": self._protocol, "baud": self._baud, **self._details},
         )
 
@@ -110,11 +112,12 @@ class SerialImu:
                 self._blocks.extend(self._decoder.take())
                 if self._blocks:
                     self._due = now + self._block_s
+                    self._check_stamps()
         return self._checked(self._blocks.popleft())
 
     def close(self) -> None:
         port, self._port = self._port, None
-        if port and self._silent and not self._configure:
+        if port and self._may_linger and not self._configure:
             # Reopening would discard what arrives meanwhile, and pulse DTR, which resets many
             # boards. So a port that is only silent stays open a moment, for the next open().
             self._lingering = lingering = [port]
@@ -123,7 +126,7 @@ class SerialImu:
             self._linger_timer.start()
         elif port:
             port.close()
-        self._silent, self._failure = False, None
+        self._may_linger, self._failure = False, None
 
     def still_holds(self, warning: str) -> bool:
         return warning in self._decoder.doubts
@@ -172,6 +175,23 @@ class SerialImu:
                 return
         self._decoder.feed(data, time.perf_counter())
 
+    def _look_for_stamps(self, port: SerialPort) -> None:
+        """Wait a moment for samples, which alone show whether they carry the expected stamps."""
+        if not (self._decoder.parser.expects_stamps or self._decoder.counts_loss):
+            return
+        give_up = time.perf_counter() + _READ_S
+        while self._decoder.continuity.interrupted and time.perf_counter() < give_up:
+            self._receive(port)
+
+    def _check_stamps(self) -> None:
+        """What ``open`` has said of a source can be corrected only by opening it again."""
+        if self._said_to_count_loss and not self._decoder.counts_loss and not self._failure:
+            self._may_linger = True
+            self._failure = DeviceUnavailableError(
+                "The IMU sends neither a counter nor a clock, so lost samples may go unseen. It "
+                "is opened again. Have it send one of them."
+            )
+
     def _still_configured(self, port: SerialPort, data: bytes) -> tuple[bytes, bool]:
         if self._running_hz is None:
             return data, False
@@ -215,7 +235,7 @@ class SerialImu:
         if data:
             self._last_byte = now
             if samples := self._decoder.feed(data, now):
-                self._last_sample, self._silent = now, False
+                self._last_sample, self._may_linger = now, False
                 self._compare_rate(samples, now)
         elif asked - self._last_byte > _PAUSE_S + 2 * period_s and not continuity.stamps.timed:
             # With no clock, only the host can tell how much a pause swallowed.
@@ -267,7 +287,7 @@ class SerialImu:
     def _check_silence(self, now: float) -> None:
         if now - self._last_sample < _SILENT_S:
             return
-        self._silent = True
+        self._may_linger = True
         if now - self._last_byte < _SILENT_S / 2:
             raise DeviceUnavailableError(
                 f"{self._name} sends bytes, but no {self._protocol} samples. Check imu.protocol, "

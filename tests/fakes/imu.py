@@ -180,15 +180,21 @@ class FakeXsens(FakeImu):
     protocol = "xsens"
     boot_message = wire.xbus(0x3E)
 
-    def __init__(self, *args, clock_wrap=2**32, max_rate_hz=2000, factory=False, **options):
-        """``factory``: no acceleration or rate of turn until they are configured."""
+    def __init__(
+        self, *args, clock_wrap=2**32, max_rate_hz=2000, factory=False, stamped=True, **options
+    ):
+        """Until it is configured, ``factory`` leaves out acceleration and rate of turn, and
+        ``stamped=False`` counter and clock."""
         super().__init__(*args, **options)
+        self.stamped = stamped
         self._clock_wrap, self._max_rate_hz, self._factory = clock_wrap, max_rate_hz, factory
 
     def _encode(self, sample):
         ticks = round(self._uptime_s * 10_000) % self._clock_wrap
         if self._factory:
             return wire.xbus(0x36, wire.xsens_stamps(self._counter, ticks))
+        if not self.stamped:
+            return wire.xsens(sample)
         return wire.xsens(sample, self._counter, ticks)
 
     def _obey(self, commands):
@@ -205,7 +211,7 @@ class FakeXsens(FakeImu):
                 self.rate_hz = float(min(outputs[0x4020], outputs[0x8020], self._max_rate_hz))
                 outputs[0x4020] = outputs[0x8020] = int(self.rate_hz)
                 reply = b"".join(struct.pack("!HH", *output) for output in outputs.items())
-                self._factory = False
+                self._factory, self.stamped = False, True
             self._send(wire.xbus(message + 1, reply))
         return commands
 
@@ -250,10 +256,25 @@ class FakeWitMotion(FakeImu):
     protocol = "witmotion"
     default_rate_hz = 200.0
     _RATES_HZ = (10.0, 20.0, 50.0, 100.0, 125.0, 200.0)  # codes 6 to 11
+    _BANDWIDTHS_HZ = (256, 188, 98, 42, 20, 10, 5)  # codes 0 to 6
 
-    def __init__(self, *args, timed=False, needs_restart=False, **options):
-        """``needs_restart``: a new rate is stored, and holds only after ``reset``."""
+    def __init__(
+        self,
+        *args,
+        timed=False,
+        needs_restart=False,
+        bandwidth_hz=256,
+        fixed_bandwidth=False,
+        **options,
+    ):
+        """``needs_restart``: a new rate is stored, and holds only after ``reset``.
+
+        It measures ``bandwidth_hz`` times a second, and sends its last values again in between.
+        From the factory that is 20.
+        """
         super().__init__(*args, **options)
+        self.bandwidth_hz, self._fixed_bandwidth = bandwidth_hz, fixed_bandwidth
+        self._held = (None, None)
         self._needs_restart, self._stored_hz = needs_restart, self.rate_hz
         self._content, self._unlocked = 0x07 if timed else 0x1E, False
 
@@ -263,6 +284,11 @@ class FakeWitMotion(FakeImu):
             super().reset(boot_s)
 
     def _encode(self, sample):
+        if self.bandwidth_hz < self.rate_hz:
+            measurement = int(self._uptime_s * self.bandwidth_hz + 1e-6)
+            if measurement != self._held[0]:
+                self._held = (measurement, sample)
+            sample = self._held[1]
         burst = wire.witmotion(sample, round(self._uptime_s * 1000) if self._content & 1 else None)
         return burst + (wire.witmotion_packet(0x53, bytes(8)) if self._content & 8 else b"")
 
@@ -280,6 +306,11 @@ class FakeWitMotion(FakeImu):
             if register == 0x27 and value == 2:
                 words = (self._content, 6 + self._RATES_HZ.index(self._stored_hz), 6, 0)
                 self._send(wire.witmotion_packet(0x5F, struct.pack("<HHHH", *words)))
+            elif register == 0x27 and value == 0x1F:
+                words = (self._BANDWIDTHS_HZ.index(self.bandwidth_hz), 3, 3, 0)
+                self._send(wire.witmotion_packet(0x5F, struct.pack("<HHHH", *words)))
+            elif register == 0x1F and unlocked and not self._fixed_bandwidth:
+                self.bandwidth_hz = self._BANDWIDTHS_HZ[value]
             elif register == 2 and unlocked:
                 self._content = value
             elif register == 3 and unlocked:

@@ -52,10 +52,10 @@ def xsens_stamps(counter, ticks):
     )
 
 
-def xsens(sample, counter, ticks, number_format=0, status=0):
+def xsens(sample, counter=None, ticks=None, number_format=0, status=0):
     return xbus(
         0x36,
-        xsens_stamps(counter, ticks)
+        (b"" if counter is None else xsens_stamps(counter, ticks))
         + xsens_vector(0x4020, sample[:3], number_format)
         + xsens_vector(0x8020, sample[3:], number_format)
         + xsens_item(0xE020, status.to_bytes(4, "big")),

@@ -34,6 +34,8 @@ class _Run:
 class Continuity:
     def __init__(self, parser: Parser, rate_hz: float) -> None:
         self.stamps = Stamps(parser, rate_hz)
+        self.stamped: bool | None = None
+        """Whether the last sample had a counter or a clock that works. None before the first."""
         self._tick_s = parser.tick_s
         self._waiting: deque[tuple[Reading, float]] = deque()
         self._runs: list[_Run] = []
@@ -46,6 +48,11 @@ class Continuity:
     def waiting_since(self) -> float | None:
         """When the oldest reading arrived that still waits for its successors."""
         return self._waiting[0][1] if self._waiting else None
+
+    @property
+    def interrupted(self) -> bool:
+        """Whether no sample has been placed since ``interrupt``."""
+        return self._interrupted
 
     def add(self, readings: list[Reading], arrival: float) -> None:
         self._waiting.extend([(reading, arrival) for reading in readings])
@@ -160,3 +167,4 @@ class Continuity:
         run.clipped += reading.clipped
         self._last, self._last_is_sure = reading, step is not None
         self._started, self._interrupted = True, False
+        self.stamped = self.stamps.timed or reading.counter is not None

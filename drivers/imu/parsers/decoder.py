@@ -8,6 +8,7 @@ from drivers.imu.parsers.continuity import Continuity
 from drivers.imu.parsers.doubts import Doubts
 from drivers.imu.parsers.parser import Reading
 from drivers.imu.parsers.registry import PROTOCOLS
+from drivers.imu.parsers.repeats import RepeatWatch
 from drivers.imu.parsers.text import TextFormat
 from drivers.source import STANDARD_GRAVITY_M_S2, Block
 
@@ -29,6 +30,14 @@ class Decoder:
         self._zero_gyros = 0
         self._next_norm_in_s: float | None = None
         self._has_ticks = False
+        self._repeats = RepeatWatch()
+
+    @property
+    def counts_loss(self) -> bool:
+        """Whether the samples carry a counter or a clock. Before the first, whether they should."""
+        if self.continuity.stamped is None:
+            return self.parser.expects_stamps
+        return self.continuity.stamped
 
     def feed(self, data: bytes, arrival: float = 0.0) -> int:
         """Take in bytes that came at this time on the host's clock. Returns the samples in them."""
@@ -73,6 +82,11 @@ class Decoder:
         self.doubts.age(seconds)
         self._check_gravity(readings, seconds)
         self._check_gyro(readings)
+        if self._repeats.add(readings, self.continuity.stamps.meter.rate_hz):
+            self.doubts.note(
+                "The IMU repeats its values: it sends more often than it measures, so its true "
+                f"rate is lower and its samples are late. {self.parser.repeats_remedy}"
+            )
         self.continuity.add(readings, arrival)
         self._has_ticks = readings[0].ticks is not None and self.continuity.waiting_since is None
         return len(readings)

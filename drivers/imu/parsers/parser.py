@@ -39,8 +39,8 @@ class Parser(ABC):
     """The least that one sample takes on the wire."""
     configured_sample_bytes = 0
     """What it takes after ``configure``; 0 if the protocol has no commands."""
-    always_stamped = True
-    """Whether samples carry a counter or a clock even if the device was not configured."""
+    expects_stamps = True
+    """Whether samples should carry a counter or a clock. Only the samples show that they do."""
     tick_s = 1e-6
     clock_wraps: tuple[int, ...] = ()
     """Tick counts at which the clock may return to zero, in rising order."""
@@ -51,6 +51,8 @@ class Parser(ABC):
     """A restart undoes ``configure``."""
     setup_doubt = ""
     """What is doubtful about the device's settings. It stands until the parser clears it."""
+    repeats_remedy = "Lower the rate at which it sends and imu.rate_hz, or have it measure faster."
+    """For a device that sends more often than it measures."""
     rate_remedy = "Make the two agree."
     """For a device that runs at another rate than the configured one."""
 

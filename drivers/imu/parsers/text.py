@@ -56,7 +56,7 @@ class TextParser(Parser):
         self._ticks_per_unit = _TICKS_PER[text.time_unit]
         self.tick_s = 1e-6 if text.time_unit == "us" else 1e-3
         self.clock_wraps = () if text.time_unit == "s" else (2**32,)
-        self.always_stamped = any(name in columns for name in _STAMPS)
+        self.expects_stamps = any(name in columns for name in _STAMPS)
         self.sample_bytes = len("0.00,") * self._width + 1
         self.rejoin(False)
 

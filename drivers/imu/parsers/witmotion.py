@@ -13,10 +13,12 @@ _TIME_OF_DAY = struct.Struct("<3xBBBH")  # real units send a month and day of 0
 _M_S2_PER_COUNT = 16 * STANDARD_GRAVITY_M_S2 / 32768
 _RAD_S_PER_COUNT = 2000 * RAD_PER_DEG / 32768
 
-_SAVE, _CONTENT, _RATE, _READ, _KEY = 0x00, 0x02, 0x03, 0x27, 0x69
+_SAVE, _CONTENT, _RATE, _BANDWIDTH, _READ, _KEY = 0x00, 0x02, 0x03, 0x1F, 0x27, 0x69
 _UNLOCK = 0xB588
 _TIME_ACCEL_GYRO = 0x07
 _RATE_CODES = {10.0: 0x06, 20.0: 0x07, 50.0: 0x08, 100.0: 0x09, 125.0: 0x0A, 200.0: 0x0B}
+_BANDWIDTHS_HZ = (256, 188, 98, 42, 20, 10, 5)
+"""By their codes, from 0."""
 _UNTIMED_SAMPLES = 3
 """So many samples in a row without a time packet mean that it was switched off, not damaged."""
 
@@ -25,9 +27,13 @@ class WitMotionParser(Parser):
     title = "WitMotion"
     sample_bytes = 2 * _PACKET_BYTES
     configured_sample_bytes = 3 * _PACKET_BYTES
-    always_stamped = False
+    expects_stamps = False
     tick_s = 1e-3
     clock_wraps = (86_400_000,)
+    repeats_remedy = (
+        "Set its bandwidth above its rate in the vendor's program, or set imu.configure = true, "
+        "and switch it off and on."
+    )
     rate_remedy = (
         "A WitMotion takes a new rate only once it is switched off and on, and it lowers its rate "
         "if its baud rate is too low. Do the first, or raise the second, or change imu.rate_hz."
@@ -111,33 +117,69 @@ class WitMotionParser(Parser):
                 f"A WitMotion cannot be set to {rate_hz:g} Hz. Set imu.rate_hz to 200, 125, 100, "
                 "50, 20 or 10; or set the rate in the vendor's program, and imu.configure = false."
             )
-        wanted = (_TIME_ACCEL_GYRO, _RATE_CODES[rate_hz])
-        self._configuring, self.setup_doubt = True, ""
-        # Reading first spares the device's flash memory a write at every start.
-        if self._content_and_rate(ask) != wanted:
-            for write in ((_CONTENT, wanted[0]), (_RATE, wanted[1]), (_SAVE, 0)):
-                # The vendor's SDK unlocks before each write. Neither is acknowledged.
-                ask(_command(_KEY, _UNLOCK), lambda: False, 0.1)
-                ask(_command(*write), lambda: False, 0.1)
-            applied = self._content_and_rate(ask)
-            if not applied and not self._heard_sample:
-                raise DeviceUnavailableError(
-                    "The WitMotion does not answer. Check that imu.baud is the device's own baud "
-                    "rate (9600 from the factory)."
-                )
-            if applied != wanted:
-                self.setup_doubt = (
-                    f"The WitMotion does not confirm {rate_hz:g} Hz with time packets. Switch it "
-                    "off and on, or set both in the vendor's program."
-                )
+        # The device measures only as often as its bandwidth says, and repeats itself in between.
+        bandwidth_hz = min(hz for hz in _BANDWIDTHS_HZ if hz > rate_hz)
+        wanted = {
+            _CONTENT: _TIME_ACCEL_GYRO,
+            _RATE: _RATE_CODES[rate_hz],
+            _BANDWIDTH: _BANDWIDTHS_HZ.index(bandwidth_hz),
+        }
+        self._configuring = True
+        applied = self._apply(ask, wanted)
         self._configuring = False
         self._untimed = 0
-        return {}
+        self.expects_stamps = applied.get(_CONTENT) == _TIME_ACCEL_GYRO
 
-    def _content_and_rate(self, ask: Ask) -> tuple[int, ...]:
+        doubts = []
+        if not self.expects_stamps or applied.get(_RATE) != wanted[_RATE]:
+            doubts.append(
+                f"The WitMotion does not confirm {rate_hz:g} Hz with time packets. Switch it "
+                "off and on, or set both in the vendor's program."
+            )
+        if applied.get(_BANDWIDTH) != wanted[_BANDWIDTH]:
+            doubts.append(
+                f"The WitMotion does not confirm a bandwidth of {bandwidth_hz} Hz, so it may "
+                "repeat its values. Set that in the vendor's program."
+            )
+        self.setup_doubt = " ".join(doubts)
+        if _BANDWIDTH not in applied:
+            return {}
+        return {"bandwidth_hz": _BANDWIDTHS_HZ[applied[_BANDWIDTH]]}
+
+    def _apply(self, ask: Ask, wanted: dict[int, int]) -> dict[int, int]:
+        """Returns the registers as they are afterwards, as far as the device tells them."""
+        # Reading first spares the device's flash memory a write at every start.
+        present = self._settings(ask)
+        writes = {key: value for key, value in wanted.items() if present.get(key) != value}
+        if not writes:
+            return present
+        for write in (*writes.items(), (_SAVE, 0)):
+            # The vendor's SDK unlocks before each write. Neither is acknowledged.
+            ask(_command(_KEY, _UNLOCK), lambda: False, 0.1)
+            ask(_command(*write), lambda: False, 0.1)
+        applied = self._settings(ask)
+        if not applied and not self._heard_sample:
+            raise DeviceUnavailableError(
+                "The WitMotion does not answer. Check that imu.baud is the device's own baud "
+                "rate (9600 from the factory)."
+            )
+        return applied
+
+    def _settings(self, ask: Ask) -> dict[int, int]:
+        from_content = self._four_registers(ask, _CONTENT)
+        if not from_content:
+            # A reply does not name its register, so a late one would pass for the next.
+            return {}
+        settings = {_CONTENT: from_content[0], _RATE: from_content[1]}
+        from_bandwidth = self._four_registers(ask, _BANDWIDTH)
+        if from_bandwidth and from_bandwidth[0] < len(_BANDWIDTHS_HZ):
+            settings[_BANDWIDTH] = from_bandwidth[0]
+        return settings
+
+    def _four_registers(self, ask: Ask, first: int) -> tuple[int, ...]:
         self._registers = ()
-        ask(_command(_READ, _CONTENT), lambda: bool(self._registers), 0.25)
-        return self._registers[:2]
+        ask(_command(_READ, first), lambda: bool(self._registers), 0.25)
+        return self._registers
 
 
 def _command(register: int, value: int) -> bytes:

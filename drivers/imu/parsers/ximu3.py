@@ -40,6 +40,7 @@ class Ximu3Parser(Parser):
     def rejoin(self, mid_stream: bool) -> None:
         self._lines = Lines()
         self._configuring = self._heard_sample = False
+        self._missed = 0
 
     def feed(self, data: bytes) -> list[Reading]:
         readings = []
@@ -52,19 +53,22 @@ class Ximu3Parser(Parser):
             elif self._configuring and line.startswith(b"{"):
                 self._note_reply(line)
             if fields is None:
+                self._missed += line[0] == _BINARY_INERTIAL or line.startswith(b"I,")
                 continue
             ticks, gx, gy, gz, ax, ay, az = fields
             g, rad = STANDARD_GRAVITY_M_S2, RAD_PER_DEG
             values = (ax * g, ay * g, az * g, gx * rad, gy * rad, gz * rad)
             self._heard_sample = True
             if not possible(values, _MAX_ACCEL_M_S2, _MAX_GYRO_RAD_S):
+                self._missed += 1
                 continue
             # With no checksum, only a clock that runs tells a message from noise.
             if 0 < ticks - self._last_ticks <= _LONGEST_PERIOD_US:
                 self.transmissions += 1
             self._last_ticks = ticks
             if not self._configuring:
-                readings.append(Reading(values, ticks))
+                readings.append(Reading(values, ticks, None, False, self._missed))
+            self._missed = 0
         return readings
 
     def _note_reply(self, line: bytes) -> None:

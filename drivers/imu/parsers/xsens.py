@@ -59,34 +59,49 @@ class XsensParser(Parser):
         self._other_frames = 0
         self._frames_since_sample = 0
         self._has_normal_rate = False
+        self._frame_bytes = self.sample_bytes
         self.rejoin(False)
 
     def rejoin(self, mid_stream: bool) -> None:
         self._rest = b""
         self._accel_hr: tuple[float, ...] | None = None
         self._configuring = self._settling = self._woke = self._heard_sample = False
+        self._missed = self._skipped_bytes = 0
+        self._skipped_a_header = False
 
     def feed(self, data: bytes) -> list[Reading]:
         data = self._rest + data
         readings = []
-        at = 0
+        at = understood = 0
         while found := _START.search(data, at):
             at = found.start()
             payload, end = _extent(data, at)
             if end > len(data):
                 break
             if not end or sum(data[at + 1 : end]) & 0xFF:
+                self._skipped_a_header |= data[at + 2] == _DATA
                 at += 1  # nothing is escaped, so a true frame may begin inside a false one
                 continue
-            if data[at + 2] != _DATA:
+            if at > understood or self._skipped_bytes:
+                self._count_skipped(at - understood)
+            if data[at + 2] == _DATA:
+                self._frame_bytes = end - at
+                if reading := self._read(data[payload : end - 1]):
+                    readings.append(reading)
+            else:
                 self._note(data[at + 2], data[payload : end - 1])
-            elif reading := self._read(data[payload : end - 1]):
-                readings.append(reading)
-            at = end
+            at = understood = end
         else:
             at = max(at, len(data) - 1)
+        self._skipped_bytes += at - understood
         self._rest = data[at:]
         return readings
+
+    def _count_skipped(self, more_bytes: int) -> None:
+        """The bytes between two sound frames were as many frames as fit, or the stump of one."""
+        frames = round((self._skipped_bytes + more_bytes) / self._frame_bytes)
+        self._missed += max(frames, int(self._skipped_a_header))
+        self._skipped_bytes, self._skipped_a_header = 0, False
 
     def idle(self, ended: bool = False) -> list[Reading]:
         # A false header promises bytes that never come, while whole frames wait behind it.
@@ -95,6 +110,8 @@ class XsensParser(Parser):
         while (at := self._rest.find(b"\xfa\xff\x36", at + 1)) > 0:
             _, end = _extent(self._rest, at)
             if 0 < end <= len(self._rest) and not sum(self._rest[at + 1 : end]) & 0xFF:
+                self._skipped_bytes += at
+                self._skipped_a_header |= self._rest[2] == _DATA
                 self._rest = self._rest[at:]
                 readings += self.feed(b"")
                 at = 0
@@ -138,9 +155,11 @@ class XsensParser(Parser):
             elif item & 0xFFF0 in (_ACCEL, _GYRO, _ACCEL_HR, _GYRO_HR):
                 expected, decode = _FORMATS[item & 3]
                 if len(raw) != expected:
+                    self._missed += 1
                     return None
                 vectors[item & 0xFFF0] = decode(raw)
         if at != len(payload):
+            self._missed += 1
             return None
         self.transmissions += bool(payload)
         values = self._pair(vectors)
@@ -158,9 +177,11 @@ class XsensParser(Parser):
         # The first sample after GoToMeasurement is taken before the device's filters settle.
         settling, self._settling = self._settling, False
         if settling or self._configuring or not possible(values):
+            self._missed += 1
             return None
+        missed, self._missed = self._missed, 0
         woke, self._woke = self._woke, False
-        return Reading(values, ticks, counter, bool(status & _CLIPPED_BITS), 0, woke)
+        return Reading(values, ticks, counter, bool(status & _CLIPPED_BITS), missed, woke)
 
     def _pair(self, vectors: dict[int, tuple[float, ...]]) -> tuple[float, ...] | None:
         if _ACCEL in vectors and _GYRO in vectors:
