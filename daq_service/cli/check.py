@@ -151,7 +151,7 @@ def _points(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> li
 @_number("--duration", "seconds", 1, 60, 2, "At each point.")
 @_number("--tolerance", "tolerance_percent", 0.01, 100, 2, "Percent of Fz.")
 @_number("--limit", "limit_mm", 0.01, 500, 5, "Millimetres between CoP and mark.")
-@bench_options(*_PLATE)
+@bench_options(*_PLATE, "transposed", "units")
 def _weight(
     bench: Bench, mass_kg: float | None, points: list[list[float]], seconds: float, **limits: float
 ) -> None:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from daq_service.config.matrix import matrix_problems
 from daq_service.config.sections import Config, ImuConfig, NetworkConfig, PlateConfig
 from drivers.plate.line_names import physical_line
 
@@ -64,6 +65,19 @@ def contradictions(config: Config, given: Mapping[str, Mapping[str, Any]]) -> It
 
 
 def _plate(at: str, plate: PlateConfig, calibrated: bool) -> Iterator[str]:
+    if plate.matrix:
+        yield from matrix_problems(at, plate)
+    else:
+        yield from _eight_channels(at, plate, calibrated)
+    signals, count = plate.signals, len(plate.outputs)
+    if len(plate.channels) != count or len(set(plate.channels)) != count:
+        yield (
+            f"{at}.channels needs {signals.count_word} different inputs. List those of "
+            f"{signals.first_to_last}, in order."
+        )
+
+
+def _eight_channels(at: str, plate: PlateConfig, calibrated: bool) -> Iterator[str]:
     if (
         (plate.driver in ("ni", "file") and not calibrated)
         or len(plate.sensitivity_mv_per_n) != 8
@@ -71,10 +85,14 @@ def _plate(at: str, plate: PlateConfig, calibrated: bool) -> Iterator[str]:
     ):
         yield (
             f"{at}.sensitivity_mv_per_n needs eight values, none of them 0. Copy them from the "
-            "calibration certificate in the order fx12 fx34 fy14 fy23 fz1 fz2 fz3 fz4."
+            "calibration certificate in the order fx12 fx34 fy14 fy23 fz1 fz2 fz3 fz4. A plate "
+            f"with six outputs has {at}.matrix instead."
         )
-    if len(plate.channels) != 8 or len(set(plate.channels)) != 8:
-        yield f"{at}.channels needs eight different inputs. List those of fx12 to fz4, in order."
+    if plate.ax0_mm or plate.ay0_mm:
+        yield (
+            f"{at}.ax0_mm and {at}.ay0_mm are for a plate with six outputs. Remove them, or give "
+            f"{at}.matrix."
+        )
     if len(plate.cop_correction) not in (0, 12):
         yield f"{at}.cop_correction needs twelve values, P1 to P6 for x and then for y, or none."
 

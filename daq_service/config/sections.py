@@ -4,9 +4,9 @@ import re
 from typing import Annotated, Any, ClassVar, Literal
 
 from msgspec import Meta, Struct, field
-from msgspec.structs import replace
+from msgspec.structs import force_setattr, replace
 
-from drivers.plate.outputs import PLATE_COLUMNS, SIX_OUTPUT_COLUMNS
+from drivers.plate.outputs import EIGHT_CHANNELS, SIX_OUTPUTS, Outputs
 
 Positive = Annotated[float, Meta(gt=0)]
 NotNegative = Annotated[float, Meta(ge=0)]
@@ -17,6 +17,7 @@ Forward = Literal["auto", "+x", "-x", "+y", "-y", "+z", "-z"] | Vector
 Behaviour = Literal["quiet", "eyes_closed", "one_leg", "tremor"]
 
 SIMULATED_SENSITIVITY_MV_PER_N = (7.81, 7.78, 7.85, 7.83, 3.77, 3.79, 3.75, 3.78)
+_EIGHT_INPUTS = (0, 1, 2, 3, 4, 5, 6, 7)
 
 KINDS = {
     "plate": "daq_service.pipeline.kinds.plate",
@@ -37,7 +38,7 @@ class PlateConfig(Section, frozen=True):
     path: str = ""
     rate_hz: Annotated[float, Meta(ge=10, le=6250)] = 1000.0
     block_ms: BlockMs = 10.0
-    channels: tuple[Annotated[int, Meta(ge=0)], ...] = (0, 1, 2, 3, 4, 5, 6, 7)
+    channels: tuple[Annotated[int, Meta(ge=0)], ...] = _EIGHT_INPUTS
     sensitivity_mv_per_n: tuple[float, ...] = SIMULATED_SENSITIVITY_MV_PER_N
     a_mm: Annotated[float, Meta(ge=10)] = 210.0
     b_mm: Annotated[float, Meta(ge=10)] = 260.0
@@ -63,10 +64,19 @@ class PlateConfig(Section, frozen=True):
     """With a matrix, the top's middle lies at (ax0, ay0, az0) from the origin of the moments."""
     ay0_mm: float = 0.0
 
+    def __post_init__(self) -> None:
+        # Only the default is this very tuple. Eight inputs that were stated stay, to be refused.
+        if self.matrix and self.channels is _EIGHT_INPUTS:
+            force_setattr(self, "channels", _EIGHT_INPUTS[:6])
+
+    @property
+    def signals(self) -> Outputs:
+        return SIX_OUTPUTS if self.matrix else EIGHT_CHANNELS
+
     @property
     def outputs(self) -> tuple[str, ...]:
         """The names of its raw columns, in the order of ``channels``."""
-        return SIX_OUTPUT_COLUMNS if self.matrix else PLATE_COLUMNS
+        return self.signals.columns
 
     @property
     def usable_v(self) -> float:

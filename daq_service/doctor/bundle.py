@@ -97,11 +97,11 @@ def _replay(config: Config, samples: dict[str, "Inflow"]) -> dict[str, bytes]:
 def _table(device: PlateConfig | ImuConfig, sample: "Inflow") -> bytes:
     """With every digit, so that the same values come back."""
     # A PC on which NumPy does not load has no samples, and still gets its bundle.
-    from daq_service.pipeline.kinds import kind_named
+    from daq_service.pipeline.kinds import kind_of
 
     rows = zip((sample.index / sample.rate_hz).tolist(), sample.values.tolist(), strict=True)
     lines = [",".join(map(repr, (t_s, *values))) for t_s, values in rows]
-    return "\n".join([",".join(kind_named(device.kind).columns), *lines, ""]).encode()
+    return "\n".join([",".join(kind_of(device).columns), *lines, ""]).encode()
 
 
 def _json(value: object) -> bytes:

@@ -10,8 +10,9 @@ from daq_service.config import PlateConfig
 from daq_service.doctor.check import Check
 from daq_service.doctor.signals import hum_rms, noise_density, slow_course
 from daq_service.labchecks.inflow import Inflow
-from daq_service.labchecks.maths.repairs import CHANNELS
 from daq_service.labchecks.maths.wiring import clipping
+from daq_service.methods.transducer import Transducer
+from drivers.plate.outputs import outputs_of
 from drivers.source import Floats
 
 Mask = NDArray[np.bool_]
@@ -20,16 +21,15 @@ Mask = NDArray[np.bool_]
 _MOST_NOISE_MV, _MOST_NOISE_N = 3.0, 0.5
 _MOST_DRIFT_N_S = 0.1
 _STILL_N = 0.15
-_VERTICAL = np.arange(len(CHANNELS)) >= 4
 
 
 def plate_checks(name: str, sample: Inflow, plate: PlateConfig) -> Iterator[Check]:
     volts, rate_hz = sample.unbroken(), sample.rate_hz
-    mv_per_n = np.abs(plate.sensitivity_mv_per_n)
+    transducer = Transducer.of(plate)
+    mv_per_n = 1000 / np.abs(transducer.per_volt * transducer.newtons)
     most_mv = np.maximum(_MOST_NOISE_MV, _MOST_NOISE_N * mv_per_n)
     drift_n_s, moving_n = slow_course(1000 * volts / mv_per_n, rate_hz)
-    # A body moves all four vertical sensors, and a loose wire only its own.
-    in_use = int(np.count_nonzero(moving_n[_VERTICAL] > _STILL_N)) >= 3
+    in_use = _in_use(plate, moving_n, float(transducer.fz_n(volts, 0.0).mean()))
     yield _channels(name, sample, plate, moving_n, in_use)
     noise_mv = 1000 * noise_density(volts, rate_hz) * np.sqrt(rate_hz / 2)
     yield _noise(name, noise_mv, most_mv)
@@ -42,20 +42,31 @@ def plate_checks(name: str, sample: Inflow, plate: PlateConfig) -> Iterator[Chec
         yield _drift(name, drift_n_s, _MOST_DRIFT_N_S + 4 * error_n_s, moving_n)
 
 
+def _in_use(plate: PlateConfig, moving_n: Floats, load_n: float) -> bool:
+    """A body moves all the channels that follow its sway, and a loose wire only its own."""
+    moving = int(np.count_nonzero(moving_n[plate.signals.swaying] > _STILL_N))
+    if not plate.matrix:
+        return moving >= 3
+    # Of Mx and My, one alone may be loose, or the other dead. Strain gauges keep their zero, so
+    # the load tells which.
+    return moving == 2 or (moving == 1 and abs(load_n) > plate.tare_max_load_n)
+
+
 def _channels(
     name: str, sample: Inflow, plate: PlateConfig, moving_n: Floats, in_use: bool
 ) -> Check:
     volts = sample.unbroken()
     means_v = volts.mean(axis=0)
     check = Check(name, "channels", f"{_row(means_v, '.3f')} V", {"mean_v": _named(means_v)})
-    clipped = np.zeros(len(CHANNELS), bool)
+    clipped = np.zeros(len(plate.outputs), bool)
     if cause := clipping(np.nan_to_num(sample.values), plate):
         check.fault("bad", f"The plate is clipping: {cause.text}")
         clipped = np.abs(volts).max(axis=0) >= plate.clipped_from_v
     # Even a shorted input shows the ADC's own noise, but it does not follow a body.
     dead = np.ptp(volts, axis=0) == 0
     if in_use:
-        dead |= _VERTICAL & (moving_n < 0.02 * np.median(moving_n[_VERTICAL]))
+        swaying = plate.signals.swaying
+        dead[swaying] |= moving_n[swaying] < 0.02 * np.median(moving_n[swaying])
     if (dead := dead & ~clipped).any():
         check.fault(
             "bad",
@@ -120,8 +131,8 @@ def _row(values: Floats, form: str) -> str:
 
 
 def _named(values: Floats) -> dict[str, float]:
-    return dict(zip(CHANNELS, values.tolist(), strict=True))
+    return dict(zip(outputs_of(len(values)).names, values.tolist(), strict=True))
 
 
 def _names(chosen: Mask) -> str:
-    return ", ".join(itertools.compress(CHANNELS, chosen))
+    return ", ".join(itertools.compress(outputs_of(len(chosen)).names, chosen))

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from daq_service.config import PlateConfig
 from daq_service.errors import InputError
 from daq_service.labchecks.maths import requantise as study
 from daq_service.labchecks.maths.pendulum import path_mm
@@ -14,9 +15,9 @@ from daq_service.labchecks.maths.verdict import Cause, Limit
 from daq_service.labchecks.maths.wiring import loads_of
 from daq_service.labchecks.result import CheckResult, Row
 from daq_service.labchecks.take import Take, clipped
-from daq_service.methods.cop import to_newtons
 from daq_service.methods.filters import zero_phase
 from daq_service.methods.quality import adc_quality, sway_amplitude_v
+from daq_service.methods.transducer import Transducer
 from drivers.source import Floats
 
 if TYPE_CHECKING:
@@ -93,21 +94,23 @@ def check_adc(takes: list[Take], calibrated: bool = True) -> CheckResult:
     if fault := clipped([stance.take for stance in stances]):
         result.causes = [fault]
     else:
-        result.advice.append(_range_advice(peak_v, plate.usable_v))
+        result.advice.append(_range_advice(peak_v, plate))
     return result
 
 
-def _range_advice(peak_v: float, limit_v: float) -> str:
+def _range_advice(peak_v: float, plate: PlateConfig) -> str:
+    limit_v = plate.usable_v
     room = limit_v / (_HEADROOM * peak_v)
     found = f"The vertical channels peak at {peak_v:.2f} V of {limit_v:g} V."
     if room < 1:
         return f"{found} A shift of weight could clip: choose a less sensitive amplifier range."
     if room < 2:
         return f"{found} Keep the amplifier's range: in the next, a shift of weight could clip."
+    steps = "Keep" if plate.matrix else "Kistler's ranges are 1:5:10:20; keep"
     return (
         f"{found} With room for a shift of weight, the amplifier's range could be up to "
         f"{room:.1f} times as sensitive, which would add {math.log10(room) / 2:.2f} to Q. "
-        "Kistler's ranges are 1:5:10:20; keep this one if the next is further off."
+        f"{steps} this one if the next is further off."
     )
 
 
@@ -120,7 +123,9 @@ def _stance(whole: Take) -> _Stance:
     plate = take.plate
     if take.volts is None or take.channels_n is None:
         raise InputError(f"{take.name}: holds no raw volts. Give a recording or a file of volts.")
-    if np.abs(take.channels_n[:, 4:]).sum(axis=1).mean() < plate.min_load_n:
+    transducer, vertical = Transducer.of(plate), plate.signals.vertical
+    sizes_n = np.abs(take.channels_n * transducer.newtons)
+    if sizes_n[:, vertical].sum(axis=1).mean() < plate.min_load_n:
         raise InputError(f"{take.name}: nobody stands on the plate. Measure quiet stance.")
     if not (amplitude_v := sway_amplitude_v(take.volts)):
         raise InputError(f"{take.name}: the vertical channels never change. Check their cables.")
@@ -130,9 +135,9 @@ def _stance(whole: Take) -> _Stance:
         volts = take.volts
         if bits < plate.adc_bits:
             volts = study.requantise(volts, bits, plate.adc_range_v)
-        channels = take.channels_n + to_newtons(volts, plate.sensitivity_mv_per_n, take.volts)
+        channels = take.channels_n + transducer.channels(volts, take.volts)
         cop[bits] = loads_of(zero_phase(channels, take.rate_hz, cutoff_hz, 3), plate)[:, 7:]
-    return _Stance(take, amplitude_v, float(np.abs(take.volts[:, 4:]).max()), cop)
+    return _Stance(take, amplitude_v, float(np.abs(take.volts[:, vertical]).max()), cop)
 
 
 def _compare(stances: list[_Stance], bits: int, calibrated: bool) -> Row:

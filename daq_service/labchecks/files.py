@@ -10,17 +10,21 @@ from msgspec import structs
 from daq_service.config import PlateConfig
 from daq_service.errors import InputError
 from daq_service.labchecks.derivatives import Signal
-from daq_service.labchecks.maths.repairs import CHANNELS
 from daq_service.labchecks.maths.wiring import loads_of
 from daq_service.labchecks.take import MAX_GAP_S, Take
+from daq_service.methods.cop import PlateGeometry
+from daq_service.methods.transducer import Transducer
 from daq_service.storage.formats import ReadOptions, Table, read_measurement, read_table
 from daq_service.storage.formats.file_config import Settings
 from daq_service.storage.formats.labels import plain_name, role_of
 from daq_service.storage.formats.units import given_units, parse_unit, unit_factor
 from daq_service.storage.private_files import create_private
-from drivers.source import PLATE_COLUMNS, Floats, Warn
+from drivers.plate.outputs import EIGHT_CHANNELS, SIX_OUTPUTS
+from drivers.source import Floats, Warn
 
 _ACCELEROMETERS = tuple(f"a{number}{axis}" for number in "12" for axis in "xyz")
+# Of about the size that such plates have, in N and N·m per volt.
+_NOMINAL_MATRIX = tuple(map(tuple, np.diag([100.0, 100, 400, 40, 40, 20]).tolist()))
 
 
 def read_plate_take(path: Path, options: ReadOptions, warn: Warn) -> Take:
@@ -32,7 +36,10 @@ def read_plate_take(path: Path, options: ReadOptions, warn: Warn) -> Take:
         warn(f"{path}: {warning}")
     plate = measurement.config.plate if measurement.config else PlateConfig()
     plate = structs.replace(plate, facing_deg=data.facing_deg)
-    if geometry := data.geometry:
+    if isinstance(geometry := data.geometry, PlateGeometry):
+        if plate.matrix:
+            # The file's plate is not the one that --config describes.
+            plate = PlateConfig(facing_deg=data.facing_deg)
         plate = structs.replace(
             plate,
             a_mm=geometry.a_mm,
@@ -64,21 +71,26 @@ def read_plate_take(path: Path, options: ReadOptions, warn: Warn) -> Take:
 
 
 def read_uncalibrated_take(path: Path, options: ReadOptions) -> Take | None:
-    """A table of just eight voltages, as if from a nominal plate. None for any other file."""
+    """A table of just a plate's voltages, as if from a nominal plate. None for any other file."""
     try:
         table = read_table(path, options)
-        if len(table.names) != 8 or any(role_of(n) not in ("", *CHANNELS) for n in table.names):
+        roles = [role_of(name) for name in table.names]
+        if roles == list(SIX_OUTPUTS.names) and len(_in_volts(table)) == len(roles):
+            plate = PlateConfig(matrix=_NOMINAL_MATRIX)
+        elif len(roles) == 8 and set(roles) <= {"", *EIGHT_CHANNELS.names}:
+            plate = PlateConfig()
+        else:
             return None
         if "force" in given_units(options.units):
             return None
-        volts = _columns(table, list(range(8)), "voltage", options, "V")
+        volts = _columns(table, list(range(len(roles))), "voltage", options, "V")
     except InputError:
         return None
-    return Take.from_volts(str(path), table.rate_hz, PlateConfig(), volts)
+    return Take.from_volts(str(path), table.rate_hz, plate, volts)
 
 
 def read_rod_take(path: Path, options: ReadOptions, warn: Warn) -> Take:
-    """A table with a1x to a2z, and with either the eight channels or Fx, Fy and Fz."""
+    """A table with a1x to a2z, and with either the plate's raw channels or Fx, Fy and Fz."""
     if path.suffix.lower() in (".mcap", ".c3d"):
         raise InputError(
             f"{path}: the rod's two accelerometers are read from text only. Give the CSV files "
@@ -88,18 +100,30 @@ def read_rod_take(path: Path, options: ReadOptions, warn: Warn) -> Take:
     for warning in table.warnings:
         warn(f"{path}: {warning}")
     roles = [_accelerometer(name) or role_of(name) for name in table.names]
+    for index in _in_volts(table):
+        if roles[index] in SIX_OUTPUTS.names:
+            roles[index] += "_v"
 
     def find(*wanted: str) -> list[int]:
         return [roles.index(role) for role in wanted] if set(wanted) <= set(roles) else []
 
-    sensors, channels, forces = find(*_ACCELEROMETERS), find(*CHANNELS), find("fx", "fy", "fz")
-    if not sensors or not (channels or forces):
+    sensors, forces = find(*_ACCELEROMETERS), find("fx", "fy", "fz")
+    channels, outputs = find(*EIGHT_CHANNELS.names), find(*SIX_OUTPUTS.columns)
+    if not sensors or not (channels or outputs or forces):
         raise InputError(
             f"{path}: a rod's table needs the columns {', '.join(_ACCELEROMETERS)}, and either "
-            f"fx, fy, fz or fx12 to fz4. It has {', '.join(table.names[:20])}. Name its columns "
-            "in order with --columns."
+            f"fx, fy, fz, or fx12 to fz4, or fx_v to mz_v. It has {', '.join(table.names[:20])}. "
+            "Name its columns in order with --columns."
         )
     accel = _columns(table, sensors, "acceleration", options)
+    if outputs and settings.plate.matrix:
+        volts = _columns(table, outputs, "voltage", options)
+        return Take.from_volts(str(path), table.rate_hz, settings.plate, volts, accel_m_s2=accel)
+    if outputs and not forces:
+        raise InputError(
+            f"{path}: holds six raw outputs. Give --config with a file that sets the plate's "
+            "matrix and az0_mm."
+        )
     loads = np.full((len(accel), 9), np.nan)
     take = Take(name=str(path), rate_hz=table.rate_hz, plate=settings.plate, loads=loads)
     if not channels or (forces and settings.config is None):
@@ -109,7 +133,8 @@ def read_rod_take(path: Path, options: ReadOptions, warn: Warn) -> Take:
         return replace(take, accel_m_s2=accel)
     unit = parse_unit(table.units[channels[0]] or given_units(options.units).get("force", "V"))
     in_newtons = unit is not None and unit.kind == "force"
-    if not settings.config or not (in_newtons or "plate.sensitivity_mv_per_n" in settings.stated):
+    calibrated = in_newtons or "plate.sensitivity_mv_per_n" in settings.stated
+    if not settings.config or settings.plate.matrix or not calibrated:
         raise InputError(
             f"{path}: holds eight raw channels. Give --config with a file that sets the plate's "
             "sensitivity_mv_per_n, a_mm, b_mm and az0_mm."
@@ -155,9 +180,9 @@ def write_take(path: Path, take: Take) -> None:
     """As a table that the checks read again: zeroed volts, and the accelerometers if any."""
     if take.channels_n is None:
         raise InputError(f"{take.name}: has no channels to write. Keep the file it came from.")
-    names = ["t_s", *PLATE_COLUMNS]
+    names = ["t_s", *take.plate.outputs]
     columns = [np.arange(len(take.loads))[:, None] / take.rate_hz]
-    columns.append(take.channels_n * take.plate.sensitivity_mv_per_n / 1000)
+    columns.append(Transducer.of(take.plate).zeroed_volts(take.channels_n))
     if take.accel_m_s2 is not None:
         names += [f"{name}_m_s2" for name in _ACCELEROMETERS]
         columns.append(take.accel_m_s2)
@@ -178,6 +203,11 @@ def _read_in_seconds(path: Path, options: ReadOptions, warn: Warn) -> Table:
         f"{table.rate_hz:.4g} Hz. If that is wrong, give --unit ms."
     )
     return table
+
+
+def _in_volts(table: Table) -> list[int]:
+    units = map(parse_unit, table.units)
+    return [index for index, unit in enumerate(units) if unit and unit.kind == "voltage"]
 
 
 def _is_text(path: Path) -> bool:

@@ -3,21 +3,22 @@
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
+from itertools import compress
 
 import numpy as np
 
-from daq_service.config import Config
+from daq_service.config import Config, PlateConfig
 from daq_service.errors import InputError
 from daq_service.labchecks.inflow import Inflow, from_device
-from daq_service.labchecks.maths.repairs import CHANNELS
 from daq_service.labchecks.routines import Step, zero_step
 from daq_service.labchecks.take import MAX_GAP_S, Take
-from daq_service.methods.cop import to_newtons
+from daq_service.methods.transducer import Transducer
 from drivers.source import Floats, Source, Warn
 
 SETTLE_S = 0.4
 _ATTEMPTS = 3
 _MAX_ZERO_NOISE_N = 2.0
+_ADC_NOISE_V = 0.001
 _SILENCE_S = 10.0
 
 
@@ -67,13 +68,21 @@ def guide(
 
     (empty,) = record(zero_step(config.plate), zeroing=True)
     zero_v = empty.mean(axis=0)
-    noise = np.abs(to_newtons(empty, config.plate.sensitivity_mv_per_n, zero_v)).mean(axis=0)
-    if restless := [c for c, n in zip(CHANNELS, noise, strict=True) if n > _MAX_ZERO_NOISE_N]:
+    if restless := _restless(empty - zero_v, config.plate):
         warn(f"{', '.join(restless)} moved during zeroing. Was the plate empty and untouched?")
     for step in steps:
         volts, *sensors = record(step)
         accel = np.hstack([sensor[:, :3] for sensor in sensors]) if sensors else None
         yield Take.from_volts(step.name, inflows[0].rate_hz, config.plate, volts, zero_v, accel)
+
+
+def _restless(swing_v: Floats, plate: PlateConfig) -> list[str]:
+    transducer = Transducer.of(plate)
+    noise_v = np.abs(swing_v).mean(axis=0)
+    noise_n = noise_v * np.abs(transducer.per_volt * transducer.newtons)
+    # In a coarse range, the ADC's own noise comes to that many newtons.
+    moved = (noise_n > _MAX_ZERO_NOISE_N) & (noise_v > _ADC_NOISE_V)
+    return list(compress(plate.signals.names, moved))
 
 
 def _record(inflows: Sequence[Inflow], seconds: float, settle_s: float) -> list[Floats] | None:

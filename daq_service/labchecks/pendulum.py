@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from daq_service.config import PlateConfig
 from daq_service.errors import InputError
+from daq_service.labchecks.maths.matrix_repairs import loaded_outputs
 from daq_service.labchecks.maths.pendulum import Pendulum, fit_sine, path_mm, swing_axis
 from daq_service.labchecks.maths.verdict import Cause, Limit, standing_shear, twist_arm
 from daq_service.labchecks.maths.weight import gain_fault
@@ -81,13 +83,25 @@ def check_pendulum(takes: list[Take], setup: PendulumSetup) -> CheckResult:
     # Path and direction alone are too little evidence: some wrong repair would fit them by chance.
     forces_wrong = failed.keys() & {"fz_error_percent", "standing_shear_percent"}
     if not fault and failed and (forces_wrong or pendulum.complete):
-        fault = miswired(windows, lambda loads: [*judge(loads), twist_arm(loads)])
+        loaded = loaded_outputs(_somewhere_along(setup.heading_deg), windows[0].plate)
+        fault = miswired(windows, lambda loads: [*judge(loads), twist_arm(loads)], loaded)
     if not fault and min(take.loads[:, 7:].std(axis=0).max() for take in windows) < (
         _MIN_SWING_RMS_MM
     ):
         raise InputError("The CoP hardly moved in a repeat. Release the bob before each one.")
-    result.causes = [fault] if fault else _causes(failed, result.limits, setup, frequency_hz)
+    if fault:
+        result.causes = [fault]
+    else:
+        result.causes = _causes(failed, result.limits, setup, frequency_hz, runs[0].plate)
     return result
+
+
+def _somewhere_along(heading_deg: float | None) -> Floats:
+    """(1, 2) a place that the CoP must pass. It is the middle if the swing may go any way."""
+    if heading_deg is None:
+        return np.zeros((1, 2))
+    heading = math.radians(heading_deg)
+    return np.array([[50 * math.cos(heading), 50 * math.sin(heading)]])
 
 
 def _repeat(run: Take, setup: PendulumSetup) -> _Repeat:
@@ -137,7 +151,11 @@ def _limits(loads: list[Floats], repeats: list[_Repeat], setup: PendulumSetup) -
 
 
 def _causes(
-    failed: dict[str, float], limits: list[Limit], setup: PendulumSetup, frequency_hz: float
+    failed: dict[str, float],
+    limits: list[Limit],
+    setup: PendulumSetup,
+    frequency_hz: float,
+    plate: PlateConfig,
 ) -> list[Cause]:
     causes = []
     if "fz_error_percent" in failed:
@@ -159,7 +177,8 @@ def _causes(
     # A wrong Fz spoils the path as well.
     if (path := failed.get("path_error_percent")) and "fz_error_percent" not in failed:
         name = "geometry"
-        why = "Check the plate's geometry, plate.a_mm and plate.b_mm, and then the pendulum's."
+        keys = "plate.matrix" if plate.matrix else "plate.a_mm and plate.b_mm"
+        why = f"Check the plate's geometry, {keys}, and then the pendulum's."
         if abs(shear - path) < abs(path) / 3:
             name, why = "release", "So is the shear force: check --angle, the angle of release."
         causes.append(Cause(name, f"The path is {path:+.1f} % off. {why}"))

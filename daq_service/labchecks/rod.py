@@ -78,7 +78,7 @@ def check_rod(takes: list[Take], setup: RodSetup) -> CheckResult:
     turn_deg = rod.turn_between_deg(accel)
     fault = clipped(places) or (_turned(turn_deg) if abs(turn_deg) > _MAX_TURN_DEG else None)
     if not fault and not all_met(agreement):
-        fault = miswired(places, judge)
+        fault = miswired(places, judge, loaded=range(len(places[0].plate.outputs)))
     if fault:
         result.causes.append(fault)
         return result

@@ -6,6 +6,7 @@ import numpy as np
 
 from daq_service.config import Config, PlateConfig
 from daq_service.labchecks.maths.pendulum import Pendulum
+from daq_service.labchecks.maths.weight import inner_reach_mm
 from daq_service.labchecks.take import Take
 from drivers.simulated.lab import Lab
 from drivers.simulated.mechanics import Times
@@ -34,7 +35,7 @@ def zero_step(plate: PlateConfig) -> Step:
 
 def rod_steps(config: Config, places: int, seconds: float) -> list[Step]:
     # Away from the middle, a swapped pair of channels shows as a twist about the tip.
-    reach = 0.6 * min(config.plate.a_mm, config.plate.b_mm)
+    reach = 0.6 * inner_reach_mm(config.plate)
     angles = 0.5 + 2 * np.pi * np.arange(places) / places
     points = np.round(reach * np.column_stack([np.cos(angles), np.sin(angles)]), -1)
     return [
@@ -90,7 +91,7 @@ def simulate(lab: Lab, steps: list[Step], config: Config) -> list[Take]:
     """Go through the steps at once. The IMUs' times are corrected as they would be live."""
     plate, imu = Timing(config.plate.rate_hz), Timing(config.imu.rate_hz)
     takes, now_s = [], 0.0
-    zero_v = np.zeros(8)
+    zero_v = np.zeros(len(config.plate.outputs))
     for number, step in enumerate([zero_step(config.plate), *steps]):
         lab.show(step.prop, now_s)
         times = Times(now_s, 1 / plate.rate_hz, round(step.seconds * plate.rate_hz) + 1)

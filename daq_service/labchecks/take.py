@@ -1,16 +1,17 @@
 """One stretch of samples for a check, whether from the rig, the simulator or a file."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from daq_service.config import PlateConfig
 from daq_service.errors import InputError
-from daq_service.labchecks.maths.repairs import under_any_load
+from daq_service.labchecks.maths import channel_repairs, matrix_repairs
 from daq_service.labchecks.maths.verdict import Cause
 from daq_service.labchecks.maths.wiring import Judge, clipping, dead_channel, loads_of, wiring_fault
-from daq_service.methods.cop import to_newtons
 from daq_service.methods.filters import zero_phase
+from daq_service.methods.transducer import Transducer
 from drivers.source import Floats
 
 MAX_GAP_S = 0.05
@@ -33,8 +34,9 @@ class Take:
     loads: Floats
     """(n, 9) ``LOAD_COLUMNS``. One that a file lacks is NaN throughout."""
     channels_n: Floats | None = None
+    """(n, k) as ``Transducer.channels`` gives them."""
     volts: Floats | None = None
-    """(n, 8) before zeroing."""
+    """(n, k) before zeroing."""
     accel_m_s2: Floats | None = None
     """(n, 6): the accelerometer nearer the rod's tip, then the other."""
 
@@ -48,7 +50,7 @@ class Take:
         zero_v: Floats | float = 0.0,
         accel_m_s2: Floats | None = None,
     ) -> "Take":
-        channels = to_newtons(volts, plate.sensitivity_mv_per_n, zero_v)
+        channels = Transducer.of(plate).channels(volts, zero_v)
         return cls(
             name=name,
             rate_hz=rate_hz,
@@ -85,11 +87,13 @@ class Take:
     def loaded_runs(self, min_s: float) -> list["Take"]:
         """The stretches of at least ``min_s`` in which something rests on the plate."""
         # The channels' sizes show a load even if miswiring cancels it in Fz.
-        parts = self.loads[:, 2:3] if self.channels_n is None else self.channels_n
+        transducer, parts = Transducer.of(self.plate), self.loads[:, 2:3]
+        if self.channels_n is not None:
+            parts = self.channels_n * transducer.newtons
         load = np.abs(parts).sum(axis=1)
         loaded = load > _LEAST_LOAD_N
         if self.volts is not None and self.channels_n is not None:
-            swing_v = self.channels_n * self.plate.sensitivity_mv_per_n / 1000
+            swing_v = transducer.zeroed_volts(self.channels_n)
             loaded |= np.abs(swing_v).sum(axis=1) > _LEAST_LOAD_V
         if np.isnan(load).all():
             loaded = np.isfinite(self.loads[:, 7])
@@ -110,13 +114,20 @@ def clipped(takes: list[Take]) -> Cause | None:
     return next(filter(None, found), None)
 
 
-def miswired(takes: list[Take], judge: Judge) -> Cause | None:
-    """``judge`` gets the loads of all takes, one after the other."""
+def miswired(takes: list[Take], judge: Judge, loaded: Sequence[int]) -> Cause | None:
+    """``judge`` gets the loads of all takes, one after the other.
+
+    ``loaded`` are those of a plate's six outputs that the check must have moved.
+    """
     channels = [take.channels_n for take in takes if take.channels_n is not None]
     if len(channels) < len(takes):
         return None
     rows, plate = np.concatenate(channels), takes[0].plate
-    fault = wiring_fault(rows, plate, judge, under_any_load(plate)) or dead_channel(rows, plate)
+    if plate.matrix:
+        repairs = matrix_repairs.under_any_load(plate)
+    else:
+        repairs = channel_repairs.under_any_load(plate)
+    fault = wiring_fault(rows, plate, judge, repairs) or dead_channel(rows, plate, loaded)
     return None if fault is None else applicable(fault, takes)
 
 

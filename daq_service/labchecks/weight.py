@@ -8,24 +8,34 @@ import numpy as np
 
 from daq_service.config import PlateConfig
 from daq_service.errors import InputError
-from daq_service.labchecks.maths.repairs import under_a_weight, whole_range
-from daq_service.labchecks.maths.verdict import Cause, Limit, all_met
+from daq_service.labchecks.maths import channel_repairs, matrix_repairs
+from daq_service.labchecks.maths.verdict import Cause, Limit, all_met, misfit
 from daq_service.labchecks.maths.weight import (
     channel_gain_fault,
     gain_fault,
     placement_fault,
     weight_limits,
 )
-from daq_service.labchecks.maths.wiring import Judge, dead_channel, wiring_fault
+from daq_service.labchecks.maths.wiring import (
+    Judge,
+    dead_channel,
+    is_clearly_better,
+    loads_of,
+    repaired_loads,
+    wiring_fault,
+)
 from daq_service.labchecks.result import CheckResult, Row
 from daq_service.labchecks.take import Take, applicable, clipped
 from daq_service.methods.cop import to_subject
+from daq_service.methods.transducer import Transducer
 from drivers.source import STANDARD_GRAVITY_M_S2, Floats
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MIN_REST_S = 1.0
+# Below this, the errors are those of the hand that puts the weight down.
+_LEAST_TELLING_MISFIT = 0.4
 _UNSEEN = (
     "A weight pushes straight down, so this check cannot see the gain, the sign or the order of "
     "the shear channels, nor plate.az0_mm. The rod check (`daq check rod`) tests the shear "
@@ -74,6 +84,11 @@ def check_weight(takes: list[Take], setup: WeightSetup) -> CheckResult:
         result.causes = [fault]
     elif not all_met(result.limits):
         result.causes = [applicable(cause, runs) for cause in _causes(runs, loads, setup, judge)]
+    elif _fits_better_transposed(runs, judge):
+        result.advice.append(
+            "The points fit clearly better with the rows and columns of plate.matrix exchanged. "
+            "Compare it with the certificate: each row must give one load."
+        )
     return result
 
 
@@ -82,7 +97,7 @@ def _causes(runs: list[Take], loads: Floats, setup: WeightSetup, judge: Judge) -
     failed = {limit.name: limit.value for limit in judge(loads) if not limit.met}
     placed = placement_fault(loads[:, 7:], setup.points_mm, plate, setup.limit_mm)
     # A plate that is turned is likelier than four wires that are each moved on.
-    if placed and placed.name == "rotated" and list(failed) == ["cop_error_mm"]:
+    if placed and _is_square_turn(placed, plate) and list(failed) == ["cop_error_mm"]:
         return [placed]
     if fault := _channel_fault(runs, setup, judge):
         return [fault]
@@ -98,24 +113,48 @@ def _causes(runs: list[Take], loads: Floats, setup: WeightSetup, judge: Judge) -
     if "cop_error_mm" in failed:
         text = (
             "The CoP misses the marks, and no single fault explains it. Check the order of the "
-            "points, each vertical sensitivity, and that the plate stands firmly on all four feet."
+            "points, the plate's calibration, and that the plate stands firmly on all four feet."
         )
         causes.append(placed or Cause("unexplained", text))
     return causes
 
 
+def _is_square_turn(cause: Cause, plate: PlateConfig) -> bool:
+    turn_deg = cause.correction.get("facing_deg", plate.facing_deg) - plate.facing_deg
+    return turn_deg % 360 in (90, 180, 270)
+
+
 def _channel_fault(runs: list[Take], setup: WeightSetup, judge: Judge) -> Cause | None:
-    medians = [np.median(run.channels_n, axis=0) for run in runs if run.channels_n is not None]
-    if len(medians) < len(runs):
+    if (channels_n := _median_channels(runs)) is None:
         return None
-    channels_n, plate = np.array(medians), runs[0].plate
-    weight_n = setup.mass_kg * STANDARD_GRAVITY_M_S2
-    return (
-        wiring_fault(channels_n, plate, judge, under_a_weight(plate))
-        or wiring_fault(channels_n, plate, judge, whole_range(plate))
-        or dead_channel(channels_n, plate)
-        or channel_gain_fault(channels_n, weight_n, plate, judge)
-    )
+    plate, weight_n = runs[0].plate, setup.mass_kg * STANDARD_GRAVITY_M_S2
+    if plate.matrix:
+        volts = Transducer.of(plate).zeroed_volts(channels_n)
+        likeliest_first = matrix_repairs.under_a_weight(plate, volts, weight_n)
+    else:
+        likeliest_first = channel_repairs.under_a_weight(plate)
+    for repairs in likeliest_first:
+        if fault := wiring_fault(channels_n, plate, judge, repairs):
+            return fault
+    dead = dead_channel(channels_n, plate, matrix_repairs.loaded_outputs(setup.points_mm, plate))
+    if dead or plate.matrix:
+        return dead
+    return channel_gain_fault(channels_n, weight_n, plate, judge)
+
+
+def _fits_better_transposed(runs: list[Take], judge: Judge) -> bool:
+    """A real plate has so little crosstalk that its transposed matrix may meet the limits."""
+    plate, channels_n = runs[0].plate, _median_channels(runs)
+    if not plate.matrix or channels_n is None:
+        return False
+    before = misfit(judge(loads_of(channels_n, plate)))
+    after = misfit(judge(repaired_loads(channels_n, plate, matrix_repairs.transposed(plate))))
+    return before >= _LEAST_TELLING_MISFIT and is_clearly_better(after, before)
+
+
+def _median_channels(runs: list[Take]) -> Floats | None:
+    medians = [np.median(run.channels_n, axis=0) for run in runs if run.channels_n is not None]
+    return np.array(medians) if len(medians) == len(runs) else None
 
 
 def _draw(loads: Floats, setup: WeightSetup, plate: PlateConfig, figure: "Figure") -> None:

@@ -7,6 +7,8 @@ from numpy.typing import ArrayLike
 
 from daq_service.config import PlateConfig
 from daq_service.errors import InputError
+from daq_service.methods.transducer import Transducer
+from drivers.plate.outputs import outputs_of
 from drivers.source import Floats
 
 _TARE_BAND_HZ = (3.0, 30.0)
@@ -23,24 +25,25 @@ def adc_quality(bits: float, range_v: float, amplitude_v: float) -> float:
 
 
 def sway_amplitude_v(volts: ArrayLike) -> float:
-    """The mean peak-to-peak swing of the four vertical channels of (n, 8) volts.
+    """The mean peak-to-peak swing of those of a plate's (n, k) volts that follow the sway.
 
-    CoP comes from these four. The offset from body weight does not count.
+    They are the four vertical channels, or Mx and My. The offset from body weight does not count.
     """
-    vertical = np.asarray(volts, dtype=np.float64)[:, 4:8]
-    vertical = vertical[np.isfinite(vertical).all(axis=1)]
-    return float(np.ptp(vertical, axis=0).mean()) if len(vertical) else 0.0
+    every = np.asarray(volts, dtype=np.float64)
+    swaying = every[:, outputs_of(every.shape[1]).swaying]
+    swaying = swaying[np.isfinite(swaying).all(axis=1)]
+    return float(np.ptp(swaying, axis=0).mean()) if len(swaying) else 0.0
 
 
 def moment_noise(volts: ArrayLike, rate_hz: float, plate: PlateConfig) -> list[float]:
-    """The noise of an empty plate's Mx and My in N·mm/√Hz, from a tare's (n, 8) volts.
+    """The noise of an empty plate's Mx and My in N·mm/√Hz, from a tare's (n, k) volts.
 
     It is taken where a CoP's velocity feels it, so hum from the mains does not count, and neither
     does noise that the four sensors share. Empty if there are too few samples.
     """
-    fz = np.asarray(volts, dtype=np.float64)[:, 4:] * 1000 / plate.sensitivity_mv_per_n[4:]
-    levers = np.array([[1, 1, -1, -1], [-1, 1, 1, -1]]).T * [plate.b_mm, plate.a_mm]
-    power = _power_between(fz @ levers, rate_hz, *_TARE_BAND_HZ)
+    transducer = Transducer.of(plate)
+    moments = transducer.geometry.tilting_n_mm(transducer.channels(volts))
+    power = _power_between(moments, rate_hz, *_TARE_BAND_HZ)
     return [] if power is None else list(np.sqrt(power.mean(axis=0)).tolist())
 
 

@@ -11,7 +11,7 @@ from daq_service.config import PlateConfig
 from daq_service.methods.compiled import compiled
 from daq_service.methods.quality import adc_quality, sway_amplitude_v
 from daq_service.pipeline.kinds import Health
-from drivers.source import PLATE_COLUMNS, Floats
+from drivers.source import Floats
 
 _QUALITY_SECONDS = 10
 _LOW, _HIGH, _CLIPPED = 0, 1, 2
@@ -20,29 +20,28 @@ _LOW, _HIGH, _CLIPPED = 0, 1, 2
 class PlateHealth(Health):
     def __init__(self, plate: PlateConfig) -> None:
         self._plate = plate
-        self._seconds: deque[Floats] = deque([_blank()], maxlen=_QUALITY_SECONDS + 1)
+        self._seconds: deque[Floats] = deque([self._blank()], maxlen=_QUALITY_SECONDS + 1)
         self._clip_v, self._wild_v = plate.clipped_from_v, float(plate.adc_range_v)
-        _scan(np.zeros((1, 9)), self._clip_v, self._wild_v, _blank())
+        _scan(np.zeros((1, 1 + len(plate.outputs))), self._clip_v, self._wild_v, self._blank())
 
     def scan(self, rows: Floats, clipped: int) -> tuple[int, Sequence[str]]:
         second = self._seconds[-1]
         if not (clipped := _scan(rows, self._clip_v, self._wild_v, second)):
             return 0, ()
-        names = [PLATE_COLUMNS[c].removesuffix("_v") for c in np.flatnonzero(second[_CLIPPED])]
+        names = [self._plate.signals.names[c] for c in np.flatnonzero(second[_CLIPPED])]
         second[_CLIPPED] = 0.0
         return clipped, names
 
     def next_second(self) -> None:
-        self._seconds.append(_blank())
+        self._seconds.append(self._blank())
 
     def report(self) -> dict[str, Any]:
         swing_v = sway_amplitude_v(np.concatenate([second[:2] for second in self._seconds]))
         plate = self._plate
         return {"q": adc_quality(plate.adc_bits, plate.adc_range_v, swing_v) if swing_v else None}
 
-
-def _blank() -> Floats:
-    return np.repeat([[math.inf], [-math.inf], [0.0]], 8, axis=1)
+    def _blank(self) -> Floats:
+        return np.repeat([[math.inf], [-math.inf], [0.0]], len(self._plate.outputs), axis=1)
 
 
 @compiled
@@ -51,7 +50,7 @@ def _scan(rows: Floats, clip_v: float, wild_v: float, second: Floats) -> int:
     clipped = 0
     for i in range(len(rows)):
         hit = False
-        for c in range(8):
+        for c in range(second.shape[1]):
             volts = rows[i, 1 + c]
             if abs(volts) <= wild_v:
                 second[_LOW, c] = min(second[_LOW, c], volts)

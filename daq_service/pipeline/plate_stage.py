@@ -7,14 +7,16 @@ import numpy as np
 
 from daq_service.config import PlateConfig
 from daq_service.methods.compiled import compiled
-from daq_service.methods.cop import PlateGeometry, fill_loads, to_newtons
+from daq_service.methods.cop import fill_loads
 from daq_service.methods.filters import CausalFilter, design_lowpass, filter_in_place
+from daq_service.methods.transducer import Transducer
 from daq_service.pipeline.kinds import COP_COLUMNS
 from drivers.source import Floats
 
 LOWPASS_ORDER = 3
 _WIDTH = len(COP_COLUMNS)
 # Where things lie in the one array of settings, which keeps the compiled call cheap.
+# The tare and the gains have room for eight channels each.
 _ZERO, _GAIN, _RATE, _MIN_LOAD, _WILD, _GEOMETRY = 0, 8, 16, 17, 18, 19
 
 
@@ -23,19 +25,21 @@ class PlateStage:
 
     def __init__(self, config: PlateConfig, rate_hz: float) -> None:
         self._sos = design_lowpass(rate_hz, config.lowpass_hz, LOWPASS_ORDER)
+        transducer = Transducer.of(config)
+        self._count = count = len(transducer.per_volt)
         # The previous CoP, then the filter's state.
-        self._state = np.concatenate([[math.nan] * 2, CausalFilter(self._sos, 8).state])
+        self._state = np.concatenate([[math.nan] * 2, CausalFilter(self._sos, count).state])
         self._settings = np.concatenate(
             [
-                np.zeros(8),
-                to_newtons(np.ones(8), config.sensitivity_mv_per_n),
+                np.zeros(_RATE),
                 [rate_hz, config.min_load_n, config.adc_range_v],
-                PlateGeometry.from_config(config).packed(),
+                transducer.geometry.packed(),
             ]
         )
+        self._settings[_GAIN : _GAIN + count] = transducer.per_volt
 
     def set_zero(self, zero_v: Sequence[float]) -> None:
-        self._settings[_ZERO:_GAIN] = zero_v
+        self._settings[_ZERO : _ZERO + self._count] = zero_v
 
     def process(self, rows: Floats) -> Floats:
         """(n, ``COP_COLUMNS``). A row that no ADC could give comes out as NaN."""
@@ -56,14 +60,15 @@ class PlateStage:
 
 @compiled
 def _process(rows: Floats, settings: Floats, sos: Floats, state: Floats, out: Floats) -> None:
-    channels = np.empty((len(rows), 8))
+    count = rows.shape[1] - 1
+    channels = np.empty((len(rows), count))
     for i in range(len(rows)):
-        for c in range(8):
+        for c in range(count):
             volts = rows[i, 1 + c]
             channels[i, c] = volts if abs(volts) <= settings[_WILD] else math.nan
     filter_in_place(sos, state[2:], channels)
     for i in range(len(rows)):
-        for c in range(8):
+        for c in range(count):
             channels[i, c] = (channels[i, c] - settings[_ZERO + c]) * settings[_GAIN + c]
     fill_loads(channels, settings[_GEOMETRY:], settings[_MIN_LOAD], out, 1)
     for i in range(len(rows)):

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from daq_service.config import PlateConfig
 from daq_service.methods.compiled import compiled
+from drivers.plate.outputs import outputs_of
 from drivers.source import Floats
 
 CLIPPED, IMPOSSIBLE = 1, 2
@@ -18,20 +19,20 @@ class ConverterUse:
     """(n,) ``CLIPPED`` where a channel is at the limit of the amplifier or the converter, and
     ``IMPOSSIBLE`` where one has a value that no converter could give."""
     extremes_v: Floats
-    """(2, 8) each channel's least and greatest volts in the trial, without the impossible rows."""
+    """(2, k) each channel's least and greatest volts in the trial, without the impossible rows."""
 
     @classmethod
     def of(cls, volts: Floats, trial: slice, config: PlateConfig) -> "ConverterUse":
-        use = cls.blank(len(volts))
+        use = cls.blank(*volts.shape)
         use.add(0, volts, range(len(volts))[trial], config)
         return use
 
     @classmethod
-    def blank(cls, rows: int) -> "ConverterUse":
-        return cls(np.zeros(rows, np.uint8), np.repeat([[np.inf], [-np.inf]], 8, axis=1))
+    def blank(cls, rows: int, channels: int) -> "ConverterUse":
+        return cls(np.zeros(rows, np.uint8), np.repeat([[np.inf], [-np.inf]], channels, axis=1))
 
     def add(self, row: int, volts: Floats, trial: range, config: PlateConfig) -> None:
-        """Take in the (n, 8) volts of the rows from ``row`` on."""
+        """Take in the (n, k) volts of the rows from ``row`` on."""
         limits = config.clipped_from_v, float(config.adc_range_v)
         marks = self.marks[row : row + len(volts)]
         _scan(volts, *limits, trial.start - row, trial.stop - row, marks, self.extremes_v)
@@ -46,7 +47,7 @@ class ConverterUse:
     @property
     def sway_amplitude_v(self) -> float:
         """As ``methods.quality.sway_amplitude_v``, over the trial."""
-        low, high = self.extremes_v[:, 4:]
+        low, high = self.extremes_v[:, outputs_of(self.extremes_v.shape[1]).swaying]
         return float(np.maximum(high - low, 0.0).mean())
 
 
@@ -62,14 +63,14 @@ def _scan(
 ) -> None:
     for i in range(len(volts)):
         peak, total = 0.0, 0.0
-        for c in range(8):
+        for c in range(volts.shape[1]):
             size = abs(volts[i, c])
             peak, total = size if size > peak else peak, total + size
         if peak >= clip_v:
             marks[i] = IMPOSSIBLE if peak > range_v else CLIPPED
         # The sum is NaN in a row that was lost.
         if first <= i < stop and peak <= range_v and total >= 0.0:
-            for c in range(8):
+            for c in range(volts.shape[1]):
                 if volts[i, c] < extremes_v[0, c]:
                     extremes_v[0, c] = volts[i, c]
                 if volts[i, c] > extremes_v[1, c]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from daq_service.config import Config, Forward
 from daq_service.findings import Finding
-from daq_service.methods.cop import PlateGeometry, to_subject
+from daq_service.methods.cop import Geometry, to_subject
 from daq_service.storage.converter import ConverterUse
 from drivers.source import Floats
 
@@ -114,10 +114,13 @@ class PlateData(Series):
     moment_n_m: Floats | None = None
     """(n, 3) Mx, My, Mz about the origin of the CoP, on the top surface."""
     channels_n: Floats | None = None
-    """(n, 8) fx12 fx34 fy14 fy23 fz1 fz2 fz3 fz4, zeroed. With these there is a ``geometry``."""
+    """(n, 8) fx12 fx34 fy14 fy23 fz1 fz2 fz3 fz4, zeroed. With these there is a ``geometry``.
+
+    A plate with six outputs has (n, 6) fx to mz in N and N·m, with their crosstalk still in them.
+    """
     volts: Floats | None = None
-    """(n, 8) the channels as the converter read them, before zeroing."""
-    geometry: PlateGeometry | None = None
+    """The same channels as the converter read them, before zeroing."""
+    geometry: Geometry | None = None
     position_mm: tuple[float, float] = (0.0, 0.0)
     """AP and ML of the origin of ``cop_mm`` in the room, which the plates of one file share."""
     converter: ConverterUse | None = None

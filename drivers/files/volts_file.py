@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from drivers.errors import DeviceUnavailableError, EndOfDataError, SetupError
 from drivers.pacing import Pacer
-from drivers.source import PLATE_COLUMNS, Block, Floats, SourceInfo, Warn
+from drivers.source import Block, Floats, SourceInfo, Warn
 
 _MAX_BLOCK_S = 0.25
 
@@ -18,20 +18,20 @@ _MAX_BLOCK_S = 0.25
 @dataclass(frozen=True)
 class VoltsTable:
     volts: Floats
-    """(n, 8), in the file's order unless ``named``."""
+    """(n, 8) or (n, 6), in the file's order unless ``named``."""
     index: NDArray[np.int64]
     """(n,) sample numbers, which jump where the file lacks samples."""
     rate_hz: float
     named: bool
-    """The header names the plate's channels, and ``volts`` is in the order fx12 to fz4."""
+    """The header names the plate's channels, and ``volts`` is in their order."""
     warnings: tuple[str, ...] = ()
 
 
 class VoltsFile:
-    """A header line, then time and eight channels in volts. The time column sets the rate.
+    """A header line, then time and the plate's outputs in volts. The time column sets the rate.
 
-    ``channels`` lists the voltage columns, from 0, that hold fx12 to fz4. A header that names the
-    channels takes its place. Each ``open`` plays the file from its start.
+    ``channels`` lists the voltage columns, from 0, in the order of the outputs. A header that names
+    the outputs takes its place. Each ``open`` plays the file from its start.
     """
 
     def __init__(
@@ -51,12 +51,12 @@ class VoltsFile:
         self._table = table = self._parse(self._path)
         for text in table.warnings:
             warn(f"{self._path.name}: {text}")
-        in_order = list(range(len(PLATE_COLUMNS)))
+        in_order = list(range(table.volts.shape[1]))
         self._columns = in_order if table.named else self._channels
         if sorted(self._columns) != in_order:
             raise SetupError(
-                f"plate.channels is {self._channels}, but {self._path} has the channels 0 to 7. "
-                "List each of them once."
+                f"plate.channels is {self._channels}, but {self._path} has the channels 0 to "
+                f"{in_order[-1]}. List each of them once."
             )
         self._restarted = self._restarted or self._row > 0
         self._row = self._due = 0

@@ -1,4 +1,4 @@
-"""A Kistler 9260AA, or any plate with the same eight outputs, wired to an ADC."""
+"""A Kistler 9260AA, or any plate with eight channels or six outputs, wired to an ADC."""
 
 import time
 from collections.abc import Mapping, Sequence
@@ -8,7 +8,8 @@ from typing import Protocol
 import numpy as np
 
 from drivers.errors import SetupError
-from drivers.source import PLATE_COLUMNS, Block, Source, SourceInfo, Warn
+from drivers.plate.outputs import EIGHT_CHANNELS, Outputs
+from drivers.source import Block, Source, SourceInfo, Warn
 
 _RESET_PULSE_S = 0.1
 
@@ -27,7 +28,7 @@ class DigitalLines(Protocol):
 
 
 class KistlerPlate:
-    """Delivers volts in the order fx12 to fz4, and drives the charge amplifier's control lines.
+    """Delivers volts in the order of ``outputs``, and drives a charge amplifier's control lines.
 
     Operate is high to measure and low to reset. Only ``reset_amplifier`` ever lowers it, because
     a reset makes whatever stands on the plate the new zero. So closing and opening again, as after
@@ -41,8 +42,10 @@ class KistlerPlate:
         lines: DigitalLines | None = None,
         operate_line: str = "",
         range_lines: Mapping[str, bool] | None = None,
+        outputs: Outputs = EIGHT_CHANNELS,
     ) -> None:
         self._adc = adc
+        self._outputs = outputs
         self._channels = list(channels)
         self._lines = lines
         self._operate_line = operate_line
@@ -60,7 +63,7 @@ class KistlerPlate:
         except BaseException:
             self._adc.close()
             raise
-        wiring = dict(zip(PLATE_COLUMNS, self._channels, strict=True))
+        wiring = dict(zip(self._outputs.columns, self._channels, strict=True))
         return replace(info, details={**info.details, "wiring": wiring})
 
     def read(self) -> Block | None:
@@ -88,10 +91,11 @@ class KistlerPlate:
 
     def _check_wiring(self) -> None:
         usable = set(self._channels) & set(self._adc.inputs)
-        if not len(usable) == len(self._channels) == len(PLATE_COLUMNS):
+        if not len(usable) == len(self._channels) == len(self._outputs.columns):
             raise SetupError(
-                f"plate.channels is {self._channels}. List eight different inputs out of "
-                f"{list(self._adc.inputs)}, in the order fx12 to fz4."
+                f"plate.channels is {self._channels}. List {self._outputs.count_word} different "
+                f"inputs out of {list(self._adc.inputs)}, in the order "
+                f"{self._outputs.first_to_last}."
             )
         if self._lines is None and (self._operate_line or self._range_lines):
             raise SetupError(

@@ -12,7 +12,7 @@ from drivers.simulated.imu import Imu
 from drivers.simulated.mechanics import Load, Motion, Times
 from drivers.simulated.plate import Plate, PlateBuild
 from drivers.simulated.props import Equipment, Rod, Weight
-from drivers.source import STANDARD_GRAVITY_M_S2
+from drivers.source import STANDARD_GRAVITY_M_S2, Floats
 
 _PLATE_FAULTS: dict[str, Callable[[PlateBuild], PlateBuild]] = {
     "swapped": lambda b: replace(b, inputs=np.eye(8)[[0, 1, 2, 3, 4, 6, 5, 7]]),
@@ -23,8 +23,27 @@ _PLATE_FAULTS: dict[str, Callable[[PlateBuild], PlateBuild]] = {
     "geometry": lambda b: replace(b, a_mm=b.a_mm / 1.1, b_mm=b.b_mm / 1.1),
     "rotated": lambda b: replace(b, facing_deg=b.facing_deg + 90),
 }
+_POUND_N, _FOOT_M = 0.45359237 * STANDARD_GRAVITY_M_S2, 0.3048
+_US_UNITS = np.diag([_POUND_N] * 3 + [_POUND_N * _FOOT_M] * 3)
+
+
+def _with_matrix(build: PlateBuild, matrix: Floats) -> PlateBuild:
+    return replace(build, matrix=tuple(map(tuple, matrix.tolist())))
+
+
+_SIX_OUTPUT_FAULTS: dict[str, Callable[[PlateBuild], PlateBuild]] = {
+    "swapped": lambda b: replace(b, inputs=np.eye(6)[[0, 1, 3, 2, 4, 5]]),
+    "inverted": lambda b: replace(b, inputs=np.diag([1.0, 1, 1, -1, 1, 1])),
+    "dead": lambda b: replace(b, inputs=np.diag([1.0, 1, 1, 0, 1, 1])),
+    "range": lambda b: replace(b, inputs=np.diag([1.0, 1, 0.25, 1, 1, 1])),
+    "rotated": _PLATE_FAULTS["rotated"],
+    "transposed": lambda b: _with_matrix(b, np.array(b.matrix).T),
+    "units": lambda b: _with_matrix(b, _US_UNITS @ np.array(b.matrix)),
+}
+_IMU_FAULTS = ("unit", "offset")
 _SETTLED_S = 2 * STEPS_ON_AT_S
-LAB_FAULTS = (*_PLATE_FAULTS, "unit", "offset")
+LAB_FAULTS = (*_PLATE_FAULTS, *_IMU_FAULTS)
+"""Those of a rig whose plate has eight channels."""
 
 
 class Lab:
@@ -43,10 +62,12 @@ class Lab:
         delay_s: float = 0.0,
         body: Body | None = None,
     ) -> None:
-        if fault is not None and fault not in LAB_FAULTS:
-            raise SetupError(f'There is no fault "{fault}". Choose {", ".join(LAB_FAULTS)}.')
-        if fault in _PLATE_FAULTS:
-            build = _PLATE_FAULTS[fault](build)
+        of_plate = _SIX_OUTPUT_FAULTS if build.matrix else _PLATE_FAULTS
+        if fault in of_plate:
+            build = of_plate[fault](build)
+        elif fault not in (None, *_IMU_FAULTS):
+            choices = ", ".join([*of_plate, *_IMU_FAULTS])
+            raise SetupError(f'There is no fault "{fault}" for this plate. Choose {choices}.')
         self._shown: tuple[Equipment | None, float] = (Weight(0.0), 0.0)
         self._body = body or Body(seed)
         self._idle_rod = Rod((0.0, 0.0), seed)

@@ -27,9 +27,9 @@ class Record:
 
     plate_t_s: Floats
     plate: Floats
-    """(n, 8) volts."""
+    """(n, 8) or (n, 6) volts."""
     zero_v: Floats
-    """(n, 8): what the empty plate would read."""
+    """What the empty plate would read."""
     fz_n: Floats
     cop_mm: Floats
     """From the plate's middle. NaN while it is empty."""

@@ -206,6 +206,8 @@ class SimulatedPlateSource(SimulatedSource):
         self._plate = plate
 
     def reset_amplifier(self) -> bool:
+        if not self._plate.is_piezo:
+            return False
         self._plate.discharge(self._next / self._rate_hz)
         self._ahead = self._ahead[:0]
         return True

@@ -1,6 +1,5 @@
 """The correction that the weight check offers makes the same signals pass, and is the truth."""
 
-import json
 from dataclasses import replace
 from itertools import permutations
 
@@ -10,53 +9,12 @@ import pytest
 from daq_service.config import config_from_dict
 from daq_service.labchecks import routines
 from daq_service.labchecks.maths.weight import default_points_mm
-from daq_service.labchecks.take import Take
 from daq_service.labchecks.weight import WeightSetup, check_weight
 from drivers.simulated.lab import Lab
-from drivers.simulated.mechanics import Times
 from drivers.simulated.plate import PlateBuild
-from drivers.simulated.props import Weight
+from tests.labchecks.weighing import RATE_HZ, Weighing, plate_of
 
 SENSITIVITY = "sensitivity_mv_per_n"
-RATE_HZ = 100
-
-
-def plate_of(settings):
-    return config_from_dict({"plate": {"rate_hz": RATE_HZ, **settings}}).plate
-
-
-class Weighing:
-    """The volts at the ADC's inputs, under a weight that a hand put on the marks."""
-
-    def __init__(self, true, seed=0, points=None, crosstalk=0.001):
-        random = np.random.default_rng(seed)
-        self.true = plate_of(true)
-        self.points = default_points_mm(self.true) if points is None else np.array(points, float)
-        leaks = random.normal(np.eye(len(self.true.channels)), crosstalk)
-        lab = Lab(replace(PlateBuild.like(self.true), inputs=leaks), seed)
-        times = Times(0.0, 1 / RATE_HZ, RATE_HZ + 1)
-        self.zero_v = lab.plate.sample(times).mean(axis=0)
-        self.volts = []
-        for point in self.points + random.uniform(-0.5, 0.5, self.points.shape):
-            lab.show(Weight(20.0, tuple(point)), 0.0)
-            self.volts.append(lab.plate.sample(times))
-
-    def check(self, settings):
-        plate = plate_of(settings)
-        read = [self.true.channels.index(number) for number in plate.channels]
-        takes = [
-            Take.from_volts("", RATE_HZ, plate, volts[:, read], self.zero_v[read])
-            for volts in self.volts
-        ]
-        return check_weight(takes, WeightSetup(mass_kg=20, points_mm=self.points))
-
-    def corrected(self, entered, name):
-        """The settings after the offered correction, with which the check passes."""
-        (cause,) = self.check(entered).causes
-        assert cause.name == name, cause.text
-        settings = entered | json.loads(json.dumps(cause.correction))
-        assert self.check(settings).outcome == "pass", cause.text
-        return settings
 
 
 def some_plate(seed):
@@ -201,3 +159,12 @@ def test_the_check_says_what_it_cannot_see(entered, outcome):
     assert result.outcome == outcome
     (advice,) = result.advice
     assert all(words in advice for words in ("shear channels", "az0_mm", "rod check"))
+
+
+def test_a_careless_hand_gets_no_setting_changed():
+    random, failed = np.random.default_rng(1), 0
+    for seed in range(150):
+        result = Weighing({}, seed, off_mm=random.normal(0, 2.5, (5, 2))).check({})
+        failed += result.outcome == "fail"
+        assert not any(cause.correction for cause in result.causes), seed
+    assert failed > 50

@@ -10,6 +10,7 @@ import time
 from pathlib import Path
 
 from tests.daemon_process import PATIENCE_S, DaemonProcess, next_event, wait_for, write_config
+from tests.fakes.six_outputs import six_outputs
 from tests.loopback_only import require_isolation
 
 TOPICS = ["plate.raw", "plate.cop", "imu.raw", "imu.sway", "right.raw", "right.cop", "net.cop"]
@@ -48,7 +49,7 @@ def main(folder):
         folder,
         plate={"rate_hz": 200},
         imu={"rate_hz": 100},
-        plates={"right": {"driver": "sim", "rate_hz": 200, "position_mm": [0, 500]}},
+        plates={"right": six_outputs(driver="sim", rate_hz=200, position_mm=[0, 500])},
         lsl={"outlet": True, "markers": ["cues", "codes"]},
     )
     seen = {"streams": {}, "sent": [], "published": {topic: [] for topic in TOPICS}}

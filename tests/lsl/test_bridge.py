@@ -35,6 +35,7 @@ def test_a_stock_lsl_lab_gets_every_sample_and_its_markers_are_recorded(tmp_path
         np.testing.assert_array_equal(rows[-len(published) :], published[:, 1:])
         assert stamps[-len(published) :] - ahead_s == pytest.approx(published[:, 0], abs=1e-4)
         assert streams[topic]["rate_hz"] == (100 if topic.startswith("imu") else 200)
+    assert streams["right.raw"]["labels"] == ["fx_v", "fy_v", "fz_v", "mx_v", "my_v", "mz_v"]
     units = dict(zip(streams["plate.cop"]["labels"], streams["plate.cop"]["units"], strict=True))
     assert [units[name] for name in ("fz_n", "mx_n_m", "ap_mm", "ap_velocity_mm_s")] == [
         "newtons",

@@ -12,6 +12,7 @@ from daq_service.config import Config, PlateConfig
 from daq_service.findings import Code, Finding
 from daq_service.methods.metrics.resample import block_means
 from daq_service.methods.quality import noise_floor, noise_speed
+from daq_service.methods.transducer import Transducer
 from daq_service.storage.converter import ConverterUse
 from daq_service.storage.measurement import Measurement, PlateData
 from drivers.source import Floats
@@ -103,7 +104,8 @@ def _density_at_tare(measurement: Measurement, path: SwayPath, weight_n: float) 
         except (KeyError, TypeError, ValueError):
             return None
         away_mm = math.dist(plate.position_mm, path.path_mm[0]) if len(plates) > 1 else 0.0
-        power += (mx**2 + my**2 + (mx * away_mm / settings_of(measurement, name).b_mm) ** 2) / 2
+        lever_mm = Transducer.of(settings_of(measurement, name)).geometry.noise_lever_mm()
+        power += (mx**2 + my**2 + (mx * away_mm / lever_mm) ** 2) / 2
     return math.sqrt(power) / weight_n if math.isfinite(power) else None
 
 

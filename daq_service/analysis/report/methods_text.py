@@ -99,13 +99,24 @@ def _sampling(trial: ReportedTrial, name: str) -> str:
         delay = f", corrected for a delay of {device.delay_ms:g} ms" if device.delay_ms else ""
         return f"{taken} sampled at {rate} by {what}{delay}{origin}."
     if not (plate := device.channels) or not trial.recorded:
-        how = "computed from the eight channels of" if plate else "obtained from"
+        how = f"computed from the {plate.signals.words} of" if plate else "obtained from"
         return f"The centre of pressure (CoP) was {how} {what} at {rate}{origin}."
-    corrected = ", with Kistler's polynomial correction" if plate.cop_correction else ""
+    if plate.matrix:
+        model = (
+            "a 6 × 6 calibration matrix; the middle of the top lay at "
+            f"x = {plate.ax0_mm:g} mm, y = {plate.ay0_mm:g} mm, z = {plate.az0_mm:g} mm from the "
+            "origin of the moments"
+        )
+    else:
+        model = (
+            f"sensor offsets a = {plate.a_mm:g} mm, b = {plate.b_mm:g} mm, "
+            f"az0 = {plate.az0_mm:g} mm"
+        )
+    if plate.cop_correction:
+        model += ", with Kistler's polynomial correction"
     return (
-        f"The centre of pressure (CoP) was computed from the eight channels of {what}, sampled at "
-        f"{rate} with {plate.adc_bits} bits over {plate.adc_range_v:g} V (sensor offsets "
-        f"a = {plate.a_mm:g} mm, b = {plate.b_mm:g} mm, az0 = {plate.az0_mm:g} mm{corrected})."
+        f"The centre of pressure (CoP) was computed from the {plate.signals.words} of {what}, "
+        f"sampled at {rate} with {plate.adc_bits} bits over {plate.adc_range_v:g} V ({model})."
     ).replace("= -", "= −")
 
 

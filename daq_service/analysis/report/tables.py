@@ -37,6 +37,10 @@ _CAUSES = {
     "offset": "a time offset between devices",
     "coarse": "too coarse a converter",
     "gain": "a wrong sensitivity",
+    "transposed": "a transposed matrix",
+    "units": "a matrix in other units",
+    "inverse": "a matrix that was not inverted",
+    "origin": "the origin of the moments",
     "order": "sensitivities in the wrong order",
 }
 _AGREEMENT_PLACES = {"com_correlation": 3, "com_lag": 1}

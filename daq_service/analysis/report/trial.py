@@ -39,7 +39,7 @@ class Device:
     description: str
     interpolated: bool
     channels: PlateConfig | None = None
-    """A plate's settings, if its CoP comes from its eight channels."""
+    """A plate's settings, if its CoP comes from its raw channels."""
     delay_ms: float = 0.0
 
 
@@ -170,8 +170,9 @@ def _device(measurement: Measurement, name: str) -> Device:
         series.interpolated,
     )
     if isinstance(series, PlateData):
-        raw = series.channels_n is not None or bool(measurement.end_reason)
-        return Device("plate", *figures, *origin, settings_of(measurement, name) if raw else None)
+        plate, geometry = settings_of(measurement, name), series.geometry
+        raw = geometry is not None and geometry.channel_count == len(plate.outputs)
+        return Device("plate", *figures, *origin, plate if raw else None)
     delay_ms = (
         config.imus.get(name, config.imu).delay_ms if config and measurement.end_reason else 0
     )

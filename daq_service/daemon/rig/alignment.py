@@ -9,8 +9,8 @@ from daq_service.config import Config, Vector
 from daq_service.daemon.rig.engine import Engine
 from daq_service.daemon.rig.history import History
 from daq_service.errors import InputError
-from daq_service.methods.cop import PlateGeometry, plate_loads, to_newtons
 from daq_service.methods.sway_path import body_axes, fit_forward, forward_vector
+from daq_service.methods.transducer import Transducer
 from daq_service.pipeline.net_stage import net_of_loads
 from daq_service.pipeline.raw_block import RawBlock
 from daq_service.wire.format import Fields, new_event
@@ -125,8 +125,8 @@ class Alignment:
         samples, *volts = (rows[np.searchsorted(rows[:-1, 0], t_s), 1:] for rows in series)
         loads = []
         for (name, plate), own in zip(plates.items(), volts, strict=True):
-            forces = to_newtons(own, plate.sensitivity_mv_per_n, self._engine.zeros_v[name])
-            loads.append(plate_loads(forces, PlateGeometry.from_config(plate), plate.min_load_n))
+            zero_v = self._engine.zeros_v[name]
+            loads.append(Transducer.of(plate).loads(own, zero_v, plate.min_load_n))
         net, accel = net_of_loads(loads, plates), samples[:, :3]
         # Stepping on moves the CoP in a way that says nothing about sway.
         with np.errstate(all="ignore"):

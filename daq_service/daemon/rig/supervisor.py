@@ -11,7 +11,7 @@ from daq_service.config import Config
 from daq_service.daemon.rig import suspend
 from daq_service.daemon.rig.engine import Engine
 from daq_service.daemon.waiting import AwakeClock
-from daq_service.pipeline.kinds import kind_named
+from daq_service.pipeline.kinds import kind_of
 from daq_service.pipeline.raw_block import RawBlock
 from daq_service.pipeline.ring import Ring
 from daq_service.pipeline.timeline import Timeline
@@ -40,7 +40,7 @@ class Supervisor:
         self, device: str, config: Config, source: Source, engine: Engine, clock: AwakeClock
     ) -> None:
         self.device, self.source = device, source
-        self.kind = kind = kind_named(config.devices[device].kind)
+        self.kind = kind = kind_of(config.devices[device])
         self.delay_s = kind.delay_s(config.devices[device])
         self._reworded = partial(config.reworded, device)
         self.label = kind.label if device == kind.name else f'{kind.label} "{device}"'

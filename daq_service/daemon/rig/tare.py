@@ -11,8 +11,8 @@ from daq_service.daemon.rig.engine import Engine
 from daq_service.daemon.rig.monitor import Monitor
 from daq_service.daemon.rig.supervisor import Supervisor
 from daq_service.errors import RefusedError
-from daq_service.methods.cop import to_newtons
 from daq_service.methods.quality import moment_noise
+from daq_service.methods.transducer import Transducer
 from daq_service.pipeline.raw_block import RawBlock
 from daq_service.wire.format import Fields, new_event
 from drivers.source import Floats, Resettable
@@ -46,6 +46,7 @@ class Tare:
         self, config: PlateConfig, engine: Engine, plate: Supervisor, monitor: Monitor
     ) -> None:
         self._config, self._engine, self._plate, self._monitor = config, engine, plate, monitor
+        self._transducer = Transducer.of(config)
         self._attempt: _Attempt | None = None
         self._interruptions = 0
         self._name, self._the_plate = plate.device, f"The {plate.label}"
@@ -189,8 +190,7 @@ class Tare:
         )
 
     def _fz(self, volts: Floats, zero_v: tuple[float, ...]) -> Floats:
-        forces = to_newtons(volts, self._config.sensitivity_mv_per_n, zero_v)
-        return np.asarray(np.nan_to_num(forces[:, 4:].sum(axis=1)))
+        return np.asarray(np.nan_to_num(self._transducer.fz_n(volts, zero_v)))
 
     def _lose(self, cause: str) -> None:
         if self.at is not None and not self._lost:

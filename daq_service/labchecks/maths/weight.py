@@ -6,9 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from daq_service.config import PlateConfig
-from daq_service.labchecks.maths.repairs import CHANNELS, VERTICAL, Repair, with_sensitivities
-from daq_service.labchecks.maths.verdict import Cause, Limit, all_met, significant, standing_shear
-from daq_service.labchecks.maths.wiring import Judge, repaired_loads
+from daq_service.labchecks.maths.channel_repairs import CHANNELS, VERTICAL, with_sensitivities
+from daq_service.labchecks.maths.repairs import Repair
+from daq_service.labchecks.maths.verdict import (
+    Cause,
+    Limit,
+    all_met,
+    misfit,
+    significant,
+    standing_shear,
+)
+from daq_service.labchecks.maths.wiring import Judge, is_clearly_better, loads_of, repaired_loads
 from daq_service.methods.cop import to_subject
 from drivers.source import Floats
 
@@ -18,14 +26,22 @@ _LEAST_SCALE = 0.05
 _LEAST_REACH_MM = 50.0
 # A measured size this near to a likely one is that one: the marks are no more exact.
 _SAME_SIZE = 0.015
+# Up to this many times the limit, an error may be that of the hand that put the weight down.
+_BEYOND_A_HAND = 1.5
+
+
+def inner_reach_mm(plate: PlateConfig) -> float:
+    """How far from the middle a load is still between the sensors."""
+    # No plate has its sensors so near the middle, and the marks must lie far enough out to show it.
+    wrong = plate.a_mm < plate.width_mm / 10 or plate.b_mm < plate.length_mm / 10
+    if plate.matrix or wrong:
+        return 0.42 * min(plate.width_mm, plate.length_mm)
+    return float(min(plate.a_mm, plate.b_mm))
 
 
 def default_points_mm(plate: PlateConfig) -> Floats:
     """The middle, and four corners of a square that lies well inside the sensors."""
-    reach = 0.7 * min(plate.a_mm, plate.b_mm)
-    if plate.a_mm < plate.width_mm / 10 or plate.b_mm < plate.length_mm / 10:
-        # No plate has its sensors there. The marks must lie far enough out to show it.
-        reach = 0.3 * min(plate.width_mm, plate.length_mm)
+    reach = 0.7 * inner_reach_mm(plate)
     square = np.array([(0, 0), (1, -1), (1, 1), (-1, 1), (-1, -1)], dtype=np.float64)
     return max(10.0, round(reach, -1)) * square
 
@@ -56,7 +72,7 @@ def placement_fault(
     """The simplest error in the plate's settings that takes the points to where they were read."""
     if not np.isfinite(cop_mm).all():
         return None
-    explanations = [_shifted(cop_mm, points_mm), _turned(cop_mm, points_mm, plate, limit_mm)]
+    explanations = [_shifted(cop_mm, points_mm, plate), _turned(cop_mm, points_mm, plate, limit_mm)]
     if stretched := _stretched(cop_mm, points_mm, plate):
         explanations.append(stretched)
     best = min(explanations, key=lambda explanation: explanation.left_mm)
@@ -64,17 +80,22 @@ def placement_fault(
         return None
     # Along one line, or near the middle, a turn, a mirror and a shift can look alike.
     spread_mm = np.linalg.svd(points_mm - points_mm.mean(axis=0), compute_uv=False)
-    if len(points_mm) < 3 or spread_mm.min() < _LEAST_REACH_MM:
+    telling = len(points_mm) >= 3 and spread_mm.min() >= _LEAST_REACH_MM
+    error_mm = _worst(cop_mm - points_mm)
+    beyond_a_hand = error_mm >= _BEYOND_A_HAND * limit_mm
+    if not (telling and beyond_a_hand and is_clearly_better(best.left_mm, error_mm)):
         return Cause(best.cause.name, best.cause.text)
     return best.cause
 
 
-def _shifted(cop_mm: Floats, points_mm: Floats) -> _Explanation:
+def _shifted(cop_mm: Floats, points_mm: Floats, plate: PlateConfig) -> _Explanation:
     shift = (cop_mm - points_mm).mean(axis=0)
     text = (
         f"Every point reads {shift[0]:.1f} mm forward and {shift[1]:.1f} mm to the right of "
         "its mark. Measure the marks from the middle of the plate, and centre the weight."
     )
+    if plate.matrix:
+        text += " Then check plate.ax0_mm and plate.ay0_mm against the certificate."
     return _Explanation(Cause("marks", text), _worst(cop_mm - points_mm - shift))
 
 
@@ -114,18 +135,31 @@ def _stretched(cop_mm: Floats, points_mm: Floats, plate: PlateConfig) -> _Explan
     if (scale < 0).any():
         text = (
             "The CoP is mirrored. Check that the weight was put where it was asked for, and the "
-            "order of fz1 to fz4."
+            f"order of {_vertical_names(plate)}."
         )
         return _Explanation(Cause("mirrored", text), left_mm)
+    distances = (
+        f"distances read {100 * (scale[0] - 1):+.1f} % in x and {100 * (scale[1] - 1):+.1f} % in y"
+    )
+    if plate.matrix:
+        text = (
+            f"The CoP has the wrong size: {distances}. Check the marks, and the rows of Mx and My "
+            "in plate.matrix against the certificate."
+        )
+        return _Explanation(Cause("geometry", text), left_mm)
     a_mm = _likely_size(plate.a_mm / scale[0], plate.a_mm, plate.b_mm)
     b_mm = _likely_size(plate.b_mm / scale[1], plate.b_mm, plate.a_mm)
     text = (
-        f"The plate's geometry is wrong: distances read {100 * (scale[0] - 1):+.1f} % in x "
-        f"and {100 * (scale[1] - 1):+.1f} % in y, which fits plate.a_mm = {a_mm:g} and "
+        f"The plate's geometry is wrong: {distances}, which fits plate.a_mm = {a_mm:g} and "
         f"plate.b_mm = {b_mm:g}. Take both from the plate's manual."
     )
     correction = {"a_mm": a_mm, "b_mm": b_mm} if min(a_mm, b_mm) >= 10 else {}
     return _Explanation(Cause("geometry", text, correction), left_mm)
+
+
+def _vertical_names(plate: PlateConfig) -> str:
+    names = plate.signals.names[plate.signals.vertical]
+    return f"{names[0]} to {names[-1]}"
 
 
 def _likely_size(measured_mm: float, entered_mm: float, other_mm: float) -> float:
@@ -142,7 +176,7 @@ def channel_gain_fault(
 ) -> Cause | None:
     """One vertical channel whose wrong sensitivity explains both Fz and the CoP."""
     missing_n = weight_n - channels_n[:, 4:].sum(axis=1)
-    found = []
+    found, before = [], misfit(judge(loads_of(channels_n, plate)))
     for i in VERTICAL:
         gain = 1 + float(np.linalg.lstsq(channels_n[:, i : i + 1], missing_n)[0][0])
         if gain <= 0:
@@ -154,8 +188,12 @@ def channel_gain_fault(
             f"of {values[i]:g} mV/N would. Check it against the certificate."
         )
         cause = with_sensitivities("gain", text, values)
-        if all_met(judge(repaired_loads(channels_n, plate, Repair(cause)))):
-            found.append(cause)
+        limits = judge(repaired_loads(channels_n, plate, Repair(cause)))
+        if not all_met(limits):
+            continue
+        if not is_clearly_better(misfit(limits), before):
+            cause = Cause(cause.name, cause.text)
+        found.append(cause)
     return found[0] if len(found) == 1 else None
 
 

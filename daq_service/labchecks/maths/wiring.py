@@ -4,20 +4,24 @@ A fault is named only if undoing it makes the failed check pass, or takes it fro
 its limits: a real plate may be a little out of tolerance besides.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from msgspec import structs
 
 from daq_service.config import PlateConfig
-from daq_service.labchecks.maths.repairs import CHANNELS, Repair
+from daq_service.labchecks.maths.repairs import Repair
 from daq_service.labchecks.maths.verdict import Cause, Limit, all_met, misfit
-from daq_service.methods.cop import PlateGeometry, plate_loads, to_newtons
+from daq_service.methods.cop import plate_loads
+from daq_service.methods.transducer import Transducer
 from drivers.source import Floats
 
 _NEAR_MISFIT = 2.5
 _IMPROVEMENT = 4.0
+_SLIGHT_IMPROVEMENT = 2.0
+# An open or shorted input shows no more than the ADC's noise.
+_SILENT_V = 0.002
 
 Judge = Callable[[Floats], list[Limit]]
 """A check's limits for (n, 9) plate loads."""
@@ -25,7 +29,7 @@ Judge = Callable[[Floats], list[Limit]]
 
 def loads_of(channels_n: Floats, plate: PlateConfig) -> Floats:
     """With a CoP under any load at all, since a fault may hide most of it."""
-    return plate_loads(channels_n, PlateGeometry.from_config(plate), min_load_n=1e-9)
+    return plate_loads(channels_n, Transducer.of(plate).geometry, min_load_n=1e-9)
 
 
 @dataclass(frozen=True)
@@ -37,26 +41,34 @@ class _Fit:
 
 def repaired_loads(channels_n: Floats, plate: PlateConfig, repair: Repair) -> Floats:
     """What the same signals would have given without the fault."""
-    volts = channels_n * plate.sensitivity_mv_per_n / 1000
+    volts = Transducer.of(plate).zeroed_volts(channels_n)
     if repair.mixing is not None:
         volts = volts @ repair.mixing.T
     corrected = structs.replace(plate, **repair.cause.correction)
     volts = volts[:, [plate.channels.index(number) for number in corrected.channels]]
-    return loads_of(to_newtons(volts, corrected.sensitivity_mv_per_n), corrected)
+    return loads_of(Transducer.of(corrected).channels(volts), corrected)
+
+
+def is_clearly_better(after: float, before: float) -> bool:
+    """Of two errors: by more than a slight repair would bring about by chance."""
+    return after <= before / _SLIGHT_IMPROVEMENT
 
 
 def wiring_fault(
     channels_n: Floats, plate: PlateConfig, judge: Judge, repairs: Iterable[Repair]
 ) -> Cause | None:
-    """The likeliest single fault in (n, 8) channel forces, if any explains the failure.
+    """The likeliest single fault in (n, k) channels, if any explains the failure.
 
     It has a correction only if the samples speak for no other fault as well.
     """
-    near = min(_NEAR_MISFIT, misfit(judge(loads_of(channels_n, plate))) / _IMPROVEMENT)
+    before = misfit(judge(loads_of(channels_n, plate)))
+    near = min(_NEAR_MISFIT, before / _IMPROVEMENT)
     fitting = []
     for repair in repairs:
         limits = judge(repaired_loads(channels_n, plate, repair))
         fit = _Fit(repair.cause, misfit(limits), all_met(limits))
+        if repair.slight and not is_clearly_better(fit.misfit, before):
+            continue
         if fit.passes or fit.misfit <= near:
             fitting.append(fit)
     if not fitting:
@@ -78,15 +90,36 @@ def clipping(volts: Floats, plate: PlateConfig) -> Cause | None:
     at_limit = np.flatnonzero(np.abs(volts).max(axis=0) >= plate.clipped_from_v)
     if not len(at_limit):
         return None
-    names = ", ".join(CHANNELS[i] for i in at_limit)
+    names = ", ".join(plate.signals.names[i] for i in at_limit)
     return Cause(
         "range",
-        f"The signal of {names} reached the limit of {plate.usable_v:g} V. Choose a less sensitive "
-        "amplifier range and enter its values; if an input stays at the limit, check its cable.",
+        f"{names} reached the limit of {plate.usable_v:g} V, so the signal is cut off. Choose a "
+        "less sensitive amplifier range and enter its values; if an input stays at the limit, "
+        "check its cable.",
     )
 
 
-def dead_channel(channels_n: Floats, plate: PlateConfig) -> Cause | None:
+def dead_channel(channels_n: Floats, plate: PlateConfig, loaded: Sequence[int]) -> Cause | None:
+    """Six outputs cannot speak for each other, so of those only the ``loaded`` ones are judged."""
+    if plate.matrix:
+        dead = _silent(Transducer.of(plate).zeroed_volts(channels_n), loaded)
+    else:
+        dead = _out_of_step(channels_n, plate)
+    if not dead:
+        return None
+    names = " and ".join(f"{plate.signals.names[i]} (input {plate.channels[i]})" for i in dead)
+    text = f"{names} is dead: this channel does not follow the load. Check its cable."
+    if len(dead) > 1:
+        text = f"{names} are dead: these channels do not follow the load. Check their cables."
+    return Cause("dead", text)
+
+
+def _silent(volts: Floats, loaded: Sequence[int]) -> list[int]:
+    size_v = np.sqrt((volts**2).mean(axis=0))
+    return [i for i in loaded if size_v[i] < min(_SILENT_V, 0.02 * size_v.max())]
+
+
+def _out_of_step(channels_n: Floats, plate: PlateConfig) -> list[int]:
     # A rigid plate neither warps nor shears, so the others of a group say what one should read.
     a, b = plate.a_mm, plate.b_mm
     rigid = np.array([[-a, a, -b, b, 0, 0, 0, 0], [0, 0, 0, 0, 1, -1, 1, -1]])
@@ -97,10 +130,4 @@ def dead_channel(channels_n: Floats, plate: PlateConfig) -> Cause | None:
     # Without a sideways load, three silent shear channels are right and the fourth is not.
     if np.count_nonzero(dead < 4) > 1:
         dead = dead[dead >= 4]
-    if not len(dead):
-        return None
-    names = " and ".join(f"{CHANNELS[i]} (input {plate.channels[i]})" for i in dead)
-    text = f"{names} is dead: this channel does not follow the load. Check its cable."
-    if len(dead) > 1:
-        text = f"{names} are dead: these channels do not follow the load. Check their cables."
-    return Cause("dead", text)
+    return list(map(int, dead))

@@ -74,6 +74,10 @@ class Kind:
     """If a replay changes one of these settings, the stage starts afresh."""
     publishes_raw = True
 
+    def variant(self, settings: Any) -> "Kind":
+        """The kind of the device with these settings, where its columns depend on them."""
+        return self
+
     def source(self, settings: Any) -> Source:
         """The device's driver, not yet open."""
         raise NotImplementedError
@@ -98,9 +102,13 @@ def kind_named(name: str) -> Kind:
     return kind
 
 
+def kind_of(settings: Any) -> Kind:
+    return kind_named(settings.kind).variant(settings)
+
+
 def kinds_of(config: Config) -> dict[str, Kind]:
     """The kind of each device that is switched on, by the device's name."""
-    return {name: kind_named(device.kind) for name, device in config.devices.items()}
+    return {name: kind_of(device) for name, device in config.devices.items()}
 
 
 def source_name(device: str, path: str) -> str:

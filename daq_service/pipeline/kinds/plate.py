@@ -1,10 +1,10 @@
-"""A force plate with eight channels of volts."""
+"""A force plate with eight channels or six outputs of volts."""
 
 from types import MappingProxyType
 
 from daq_service.config import PlateConfig
 from daq_service.pipeline.kinds import COP_COLUMNS, Health, Kind, Stage
-from drivers.source import PLATE_COLUMNS, Source
+from drivers.source import PLATE_COLUMNS, SIX_OUTPUT_COLUMNS, Source
 
 
 class Plate(Kind):
@@ -19,8 +19,11 @@ class Plate(Kind):
     shown_columns = MappingProxyType({"load_n": "fz_n"})
     state_depends_on = (
         *("sensitivity_mv_per_n", "a_mm", "b_mm", "az0_mm", "facing_deg", "cop_correction"),
-        *("lowpass_hz", "min_load_n", "adc_range_v"),
+        *("matrix", "ax0_mm", "ay0_mm", "lowpass_hz", "min_load_n", "adc_range_v"),
     )
+
+    def variant(self, settings: PlateConfig) -> Kind:
+        return _SIX_OUTPUTS if settings.matrix else self
 
     def source(self, settings: PlateConfig) -> Source:
         from daq_service.pipeline.kinds.plate_source import plate_source
@@ -38,4 +41,10 @@ class Plate(Kind):
         return PlateHealth(settings)
 
 
+class _SixOutputPlate(Plate):
+    columns = ("t_s", *SIX_OUTPUT_COLUMNS)
+    zeros = len(SIX_OUTPUT_COLUMNS)
+
+
 KIND = Plate()
+_SIX_OUTPUTS = _SixOutputPlate()

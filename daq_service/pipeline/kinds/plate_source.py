@@ -21,4 +21,5 @@ def plate_source(plate: PlateConfig) -> Source:
         NiLines(plate.device, plate.grpc),
         plate.operate_line,
         plate.range_lines,
+        plate.signals,
     )

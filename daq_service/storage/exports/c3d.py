@@ -1,4 +1,7 @@
-"""A trial as a C3D file: a type-3 platform for each plate, and an event for each mark."""
+"""A trial as a C3D file: a platform for each plate, and an event for each mark.
+
+A plate with six outputs is of type 4, with its volts and its matrix. Any other is of type 3.
+"""
 
 import math
 from collections.abc import Iterator
@@ -12,7 +15,7 @@ import numpy as np
 from daq_service import __version__
 from daq_service.config import PlateConfig
 from daq_service.errors import InputError
-from daq_service.methods.cop import PlateGeometry, to_subject
+from daq_service.methods.cop import Geometry, PlateGeometry, to_subject
 from daq_service.storage.exports.c3d_layout import (
     MAX_ITEMS,
     Groups,
@@ -27,13 +30,38 @@ from daq_service.storage.exports.from_study import as_corrected
 from daq_service.storage.exports.new_files import new_files
 from daq_service.storage.exports.samples import PLATE_NAMES, Piece, column_names, devices
 from daq_service.storage.measurement import ImuData, Measurement, PlateData, in_plate_axes
+from drivers.plate.outputs import outputs_of
 from drivers.source import Floats
 
-_LABELS = ["FX12", "FX34", "FY14", "FY23", "FZ1", "FZ2", "FZ3", "FZ4"]
 # Many programs take the number of frames, and of values in a frame, for signed 16-bit numbers.
 _MAX_COUNT = 32767
 # A point's x, y, z and residual begin each frame.
 _POINT_VALUES = 4
+
+
+@dataclass(frozen=True)
+class _Platform:
+    """What a C3D file says of one kind of plate."""
+
+    type: int
+    unit: str
+    per_unit: Floats | float
+    """How much of each channel one unit of the file is."""
+    origin_mm: tuple[float, float, float]
+    sensors_mm: tuple[float, float] = (0.0, 0.0)
+    correction: tuple[float, ...] = ()
+    matrix: Floats | None = None
+
+    @classmethod
+    def of(cls, geometry: Geometry) -> "_Platform":
+        if isinstance(geometry, PlateGeometry):
+            a_mm, b_mm = geometry.a_mm, geometry.b_mm
+            origin_mm = (a_mm, b_mm, geometry.az0_mm)
+            return cls(3, "N", 1.0, origin_mm, (a_mm, b_mm), geometry.correction)
+        # Moments are in the file's unit of length, so N·mm.
+        matrix = np.array(geometry.matrix) * np.repeat([1.0, 1000.0], 3)[:, None]
+        origin_mm = (geometry.ax0_mm, geometry.ay0_mm, geometry.az0_mm)
+        return cls(4, "V", geometry.per_volt(), origin_mm, matrix=matrix)
 
 
 @dataclass(frozen=True)
@@ -43,27 +71,40 @@ class _Plate:
 
     @property
     def raw(self) -> bool:
-        """Whether the eight channels are known."""
+        """Whether the channels are known."""
         data = self.data
         return data.geometry is not None and (data.channels_n is not None or bool(data.whole))
 
     @property
-    def geometry(self) -> PlateGeometry:
-        own = self.data.geometry if self.raw else None
-        return own or PlateGeometry(self.size.a_mm, self.size.b_mm, 0.0)
+    def stand_in(self) -> PlateGeometry:
+        """For a plate of which only the loads are known."""
+        return PlateGeometry(self.size.a_mm, self.size.b_mm, 0.0)
 
-    def channels_n(self, piece: Piece) -> Floats:
+    @property
+    def geometry(self) -> Geometry:
+        own = self.data.geometry if self.raw else None
+        return own or self.stand_in
+
+    @property
+    def platform(self) -> _Platform:
+        return _Platform.of(self.geometry)
+
+    @property
+    def labels(self) -> list[str]:
+        return [name.upper() for name in outputs_of(self.geometry.channel_count).names]
+
+    def analogs(self, piece: Piece) -> Floats:
         """C3D holds the plate's reaction, which is the force on the body."""
         if self.raw and isinstance(piece.data, PlateData) and piece.data.channels_n is not None:
-            return -piece.data.channels_n[piece.rows]
+            return -piece.data.channels_n[piece.rows] / self.platform.per_unit
         loads = piece.columns([*PLATE_NAMES[2:8], "ap_mm", "ml_mm"])
-        return -_equivalent_channels(loads, self.data.facing_deg, self.geometry)
+        return -_equivalent_channels(loads, self.data.facing_deg, self.stand_in)
 
     def corners_mm(self) -> Floats:
         """(3, 4) in the laboratory."""
-        size, geometry = self.size, self.geometry
-        x = max(size.width_mm / 2, geometry.a_mm) * np.array([1, -1, -1, 1])
-        y = max(size.length_mm / 2, geometry.b_mm) * np.array([1, 1, -1, -1])
+        size, (a_mm, b_mm) = self.size, self.platform.sensors_mm
+        x = max(size.width_mm / 2, a_mm) * np.array([1, -1, -1, 1])
+        y = max(size.length_mm / 2, b_mm) * np.array([1, 1, -1, -1])
         (ap_mm, ml_mm), at_mm = to_subject(x, y, self.data.facing_deg), self.data.position_mm
         return np.array([ml_mm + at_mm[1], ap_mm + at_mm[0], np.zeros(4)])
 
@@ -79,9 +120,9 @@ def export_c3d(measurement: Measurement, path: Path, imus: bool = False) -> list
     sources: list[tuple[PlateData | ImuData, Columns]] = []
     labels, units = [], []
     for name, plate in plates.items():
-        sources.append((plate.data, plate.channels_n))
-        labels += [label if name == "plate" else f"{name}_{label}" for label in _LABELS]
-        units += ["N"] * len(_LABELS)
+        sources.append((plate.data, plate.analogs))
+        labels += [label if name == "plate" else f"{name}_{label}" for label in plate.labels]
+        units += [plate.platform.unit] * len(plate.labels)
     for name, data in present.items():
         if imus and isinstance(data, ImuData):
             sources.append((data, partial(Piece.columns, names=(names := column_names(data)))))
@@ -212,15 +253,28 @@ def _platforms(plates: list[_Plate]) -> dict[str, Value]:
     group: dict[str, Value] = {"USED": integers(len(plates)), "ZERO": integers([0, 0])}
     if not plates:
         return group
-    shapes = [plate.geometry for plate in plates]
-    group["TYPE"] = integers([3] * len(plates))
-    group["CHANNEL"] = integers(np.arange(1, 8 * len(plates) + 1).reshape(-1, 8).T)
+    shapes = [plate.platform for plate in plates]
+    group["TYPE"] = integers([shape.type for shape in shapes])
+    group["CHANNEL"] = integers(_channel_numbers([len(plate.labels) for plate in plates]).T)
     group["CORNERS"] = floats(np.stack([plate.corners_mm() for plate in plates], axis=2))
-    group["ORIGIN"] = floats([[shape.a_mm, shape.b_mm, shape.az0_mm] for shape in shapes]).T
+    group["ORIGIN"] = floats([shape.origin_mm for shape in shapes]).T
+    if any(shape.matrix is not None for shape in shapes):
+        # Every plate has its place in it, and readers pass over that of a type 3.
+        matrices = [np.eye(6) if shape.matrix is None else shape.matrix for shape in shapes]
+        group["CAL_MATRIX"] = floats(np.stack(matrices, axis=2))
     if any(shape.correction for shape in shapes):
         terms = [shape.correction or (0.0,) * 12 for shape in shapes]
         group["FPCOPPOLY"] = floats(terms).reshape(-1, 2, 6).T
     return group
+
+
+def _channel_numbers(counts: list[int]) -> Floats:
+    """A row for each plate, counted from 1. One with fewer channels is filled up with 0."""
+    numbers, first = np.zeros((len(counts), max(counts))), 1
+    for row, count in zip(numbers, counts, strict=True):
+        row[:count] = np.arange(first, first + count)
+        first += count
+    return numbers
 
 
 def _events(measurement: Measurement) -> dict[str, Value]:

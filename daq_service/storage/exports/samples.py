@@ -7,14 +7,14 @@ import numpy as np
 
 from daq_service.errors import InputError
 from daq_service.storage.measurement import Excerpt, ImuData, Measurement, PlateData
+from drivers.plate.outputs import outputs_of
 from drivers.source import IMU_COLUMNS, PLATE_COLUMNS, Floats
 
 OUTLINE = Excerpt(end_s=0.0, margin_s=0.0)
 """Read a recording with this, and an export takes its samples from the file as it goes."""
-PLATE_NAMES = (
-    *("ap_mm", "ml_mm", "fx_n", "fy_n", "fz_n", "mx_n_m", "my_n_m", "mz_n_m"),
-    *PLATE_COLUMNS,
-)
+_LOAD_NAMES = ("ap_mm", "ml_mm", "fx_n", "fy_n", "fz_n", "mx_n_m", "my_n_m", "mz_n_m")
+PLATE_NAMES = (*_LOAD_NAMES, *PLATE_COLUMNS)
+"""The columns of a table that holds many trials."""
 _PIECE_ROWS = 1 << 15
 _TEXT_ROWS = 4096
 
@@ -71,7 +71,9 @@ def _columns(data: PlateData | ImuData) -> dict[str, Floats]:
     names: tuple[str, ...]
     parts: dict[int, Floats | None]
     if isinstance(data, PlateData):
-        names = PLATE_NAMES
+        names = _LOAD_NAMES
+        if data.volts is not None:
+            names += outputs_of(data.volts.shape[1]).columns
         parts = {0: data.cop_mm, 2: data.force_n, 5: data.moment_n_m, 8: data.volts}
     else:
         names, parts = IMU_COLUMNS, {0: data.accel_m_s2, 3: data.gyro_rad_s}

@@ -1,8 +1,10 @@
 """The configuration that a file is read with."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 from daq_service.config import Config, Forward, ImuConfig, PlateConfig, load_config, read_toml
+from daq_service.errors import ConfigError
 from daq_service.storage.formats.options import ReadOptions
 
 
@@ -17,7 +19,7 @@ class Settings:
     def load(cls, options: ReadOptions, recorded: Config | None = None) -> "Settings":
         if options.config_path is None:
             return cls(recorded, recorded=recorded)
-        config = load_config(options.config_path, recorded)
+        config = load_over(options.config_path, recorded)
         tables = read_toml(options.config_path)
         stated = frozenset(f"{name}.{key}" for name in tables for key in tables[name])
         return cls(config, stated, recorded)
@@ -51,6 +53,27 @@ class Settings:
         """A rig's file repeats its usual values, and those must not replace a trial's own."""
         was, now = (getattr(_imu(config, device), key) for config in (self.recorded, self.config))
         return bool(was != now)
+
+
+def load_over(path: str | Path | None, recorded: Config | None) -> Config:
+    """A file's settings over a recording's, whose plates cannot become of the other kind."""
+    if path is None or recorded is None:
+        return load_config(path, recorded)
+    tables = read_toml(Path(path))
+    further = tables.get("plates")
+    for name, plate in recorded.active_plates.items():
+        table = tables.get("plate")
+        if name != "plate":
+            table = further.get(name) if isinstance(further, dict) else None
+        if not isinstance(table, dict) or not table.keys() & {"matrix", "sensitivity_mv_per_n"}:
+            continue
+        if bool(table.get("matrix")) != bool(plate.matrix):
+            key = "matrix" if plate.matrix else "sensitivity_mv_per_n"
+            raise ConfigError(
+                f"{path}: [{recorded.section_of(name)}] is another kind of plate than the recorded "
+                f"one, which has {plate.signals.words}. Give a file with that plate's {key}."
+            )
+    return load_config(path, recorded)
 
 
 def _imu(config: Config | None, device: str) -> ImuConfig:

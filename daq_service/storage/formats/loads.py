@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from daq_service.methods.cop import PlateGeometry, plate_loads
+from daq_service.methods.cop import Geometry, plate_loads
 from daq_service.storage.formats.axes import Axes
 from daq_service.storage.formats.timing import runs
 from daq_service.storage.measurement import PlateData
@@ -27,10 +27,10 @@ class Loads:
     moment_n_m: Floats | None = None
     channels_n: Floats | None = None
     volts: Floats | None = None
-    geometry: PlateGeometry | None = None
+    geometry: Geometry | None = None
 
 
-def from_channels(channels_n: Floats, geometry: PlateGeometry, axes: Axes, note: str) -> Loads:
+def from_channels(channels_n: Floats, geometry: Geometry, axes: Axes, note: str) -> Loads:
     axes.require_z_down()
     # Facing along +y, AP is y and ML is -x.
     loads = plate_loads(channels_n, replace(geometry, facing_deg=0.0), 0.0)

@@ -8,7 +8,8 @@ import numpy as np
 
 from daq_service.config import Forward, PlateConfig
 from daq_service.methods.compiled import compiled
-from daq_service.methods.cop import LOAD_COLUMNS, PlateGeometry, fill_loads
+from daq_service.methods.cop import LOAD_COLUMNS, fill_loads
+from daq_service.methods.transducer import Transducer
 from daq_service.storage.converter import ConverterUse
 from daq_service.storage.formats.loads import dropouts
 from daq_service.storage.formats.timing import runs
@@ -109,15 +110,15 @@ class RecordedPlate(_Recorded):
 
     def read(self, samples: range, lean: bool = False) -> PlateData:
         config, n, trial = self.config, len(samples), _rows(self.track.trial, samples)
-        geometry = replace(PlateGeometry.from_config(config), facing_deg=self.facing_deg)
-        n_per_v = 1000.0 / np.array(config.sensitivity_mv_per_n)
-        plate = n_per_v, geometry.packed(), float(config.min_load_n)
+        transducer, count = Transducer.of(config), len(config.outputs)
+        geometry = replace(transducer.geometry, facing_deg=self.facing_deg)
+        plate = transducer.per_volt, geometry.packed(), float(config.min_load_n)
         # The net CoP needs all loads, even of a plate that has too little for a CoP of its own.
         full = not lean or len(self.contents.reader.config.active_plates) > 1
         t_s, cop_mm = np.empty(n), np.empty((n, 2))
         force_n, moment_n_m = np.empty((n, 3 if full else 1)), np.empty((n if full else 0, 3))
-        channels_n, volts = (np.empty((0 if lean else n, 8)) for _ in range(2))
-        converter, load_n = ConverterUse.blank(n) if lean else None, 0.0
+        channels_n, volts = (np.empty((0 if lean else n, count)) for _ in range(2))
+        converter, load_n = ConverterUse.blank(n, count) if lean else None, 0.0
         for gap in self._gaps_in(samples):
             force_n[gap] = np.nan
         for rows, raw, zero_v in self._parts(samples, t_s):
@@ -179,7 +180,7 @@ def _split(raw: Floats, accel: Floats, gyro: Floats) -> None:
 def _fill(
     raw: Floats,
     zero_v: Floats,
-    n_per_v: Floats,
+    per_volt: Floats,
     geometry: Floats,
     min_load_n: float,
     cop_mm: Floats,
@@ -192,12 +193,13 @@ def _fill(
     Without moments, the one column of ``force_n`` is Fz. Fz is NaN in a row that gives no numbers.
     It returns the sum of Fz where there is a load.
     """
-    channels, loads, total_n = np.empty((_TILE, 8)), np.empty((_TILE, _LOADS)), 0.0
+    count = len(per_volt)
+    channels, loads, total_n = np.empty((_TILE, count)), np.empty((_TILE, _LOADS)), 0.0
     for start in range(0, len(raw), _TILE):
         n = min(_TILE, len(raw) - start)
         for i in range(n):
-            for c in range(8):
-                channels[i, c] = (raw[start + i, 1 + c] - zero_v[c]) * n_per_v[c]
+            for c in range(count):
+                channels[i, c] = (raw[start + i, 1 + c] - zero_v[c]) * per_volt[c]
         fill_loads(channels[:n], geometry, min_load_n, loads, 0)
         for i in range(n):
             row, fz_n, ap_mm, ml_mm = start + i, loads[i, 2], loads[i, 7], loads[i, 8]
@@ -209,7 +211,7 @@ def _fill(
             force_n[row, -1], cop_mm[row, 0], cop_mm[row, 1] = fz_n, ap_mm, ml_mm
         if len(channels_n):
             for i in range(n):
-                for c in range(8):
+                for c in range(count):
                     channels_n[start + i, c] = channels[i, c]
         if len(moment_n_m):
             for i in range(n):

@@ -1,12 +1,12 @@
 """A table of a plate's raw volts, for the driver that plays it."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from daq_service.config import PlateConfig
 from daq_service.errors import InputError
-from daq_service.storage.formats.labels import KISTLER_ROLES
 from daq_service.storage.formats.limits import naming
 from daq_service.storage.formats.options import ReadOptions
 from daq_service.storage.formats.questions import Questions
@@ -20,36 +20,38 @@ from daq_service.storage.formats.tables.time_columns import Timing
 from daq_service.storage.formats.units import parse_unit
 from drivers.errors import SetupError
 from drivers.files.volts_file import VoltsFile, VoltsTable
+from drivers.plate.outputs import EIGHT_CHANNELS, Outputs
 
 _RATES_HZ = (5.0, 50_000.0)
 _MAX_TYPICAL_V = 12.0
-_LAYOUT = "It needs rows of time in seconds and eight channels in volts."
 
 
-def read_volts(path: Path) -> VoltsTable:
+def read_volts(path: Path, outputs: Outputs = EIGHT_CHANNELS) -> VoltsTable:
     if not path.is_file():
         raise SetupError(f"{path}: is no file. Check plate.path.")
     try:
         with naming(path):
-            return _read(path)
+            return _read(path, outputs)
     except InputError as error:
         raise SetupError(str(error)) from None
 
 
-def _read(path: Path) -> VoltsTable:
+def _read(path: Path, outputs: Outputs) -> VoltsTable:
     sheet, layout = read_with_layout(TextLines(path), LAYOUTS, ())
-    time, channels, named = _columns(sheet)
+    time, channels, named = _columns(sheet, outputs)
     for column in (time, *channels):
         sheet.check_numbers(column)
     options = ReadOptions(units=("s",))
     timing = Timing(sheet, layout, options, Questions(path, options))
     grid = timing.grid([time])
     if not _RATES_HZ[0] <= grid.rate_hz <= _RATES_HZ[1]:
-        raise InputError(f"its times give {grid.rate_hz:g} Hz, which no plate has. {_LAYOUT}")
+        raise InputError(
+            f"its times give {grid.rate_hz:g} Hz, which no plate has. {_needs(outputs)}"
+        )
     volts = grid.values[:, [column.index for column in channels]]
     index = np.flatnonzero(np.isfinite(volts).all(axis=1))
     if not len(index):
-        raise InputError(f"has no row with all its channels. {_LAYOUT}")
+        raise InputError(f"has no row with all its channels. {_needs(outputs)}")
     other_unit = any(parse_unit(column.unit) not in (None, parse_unit("V")) for column in channels)
     if other_unit or (np.mean(np.abs(volts) > _MAX_TYPICAL_V, axis=0) > 0.5).any():
         raise InputError(
@@ -65,21 +67,28 @@ def _read(path: Path) -> VoltsTable:
     return VoltsTable(volts[index], index - index[0], grid.rate_hz, named, tuple(warnings))
 
 
-def _columns(sheet: Sheet) -> tuple[Column, list[Column], bool]:
-    """The time, the eight channels, and whether their names say which is which."""
-    by_role = {column.role: column for column in reversed(sheet.columns)}
-    time = by_role.get("time") or sheet.columns[0]
-    if all(role in by_role for role in KISTLER_ROLES):
-        channels, named = [by_role[role] for role in KISTLER_ROLES], True
-    elif (width := numeric_width(sheet.cells)) == 1 + len(KISTLER_ROLES):
+def _needs(outputs: Outputs) -> str:
+    return f"It needs rows of time in seconds and {outputs.words} in volts."
+
+
+def _columns(sheet: Sheet, outputs: Outputs) -> tuple[Column, list[Column], bool]:
+    """The time, the plate's outputs, and whether their names say which is which."""
+    # Beside Fx in newtons, Fx in volts is the output.
+    volts_first = sorted(sheet.columns, key=lambda column: column.kind != "voltage")
+    by_role = {column.role: column for column in reversed(volts_first)}
+    time, wanted = by_role.get("time") or sheet.columns[0], 1 + len(outputs.names)
+    if all(role in by_role for role in outputs.names):
+        channels, named = [by_role[role] for role in outputs.names], True
+    elif (width := numeric_width(sheet.cells)) == wanted:
         others = [column for column in sheet.columns[:width] if column is not time]
         channels, named = in_number_order(others), False
     else:
-        raise InputError(f"has {width} columns of numbers, and not 9. {_LAYOUT}")
+        raise InputError(f"has {width} columns of numbers, and not {wanted}. {_needs(outputs)}")
     time.role, time.rank = "time", 0
     return time, channels, named
 
 
 def volts_source(plate: PlateConfig) -> VoltsFile:
     """The source for ``driver = "file"``, not yet open."""
-    return VoltsFile(plate.path, read_volts, plate.block_ms / 1000, plate.channels)
+    read = partial(read_volts, outputs=plate.signals)
+    return VoltsFile(plate.path, read, plate.block_ms / 1000, plate.channels)

@@ -11,7 +11,7 @@ import numpy as np
 from daq_service.config import Config, ImuConfig, PlateConfig, load_config
 from daq_service.methods.cop import plate_loads
 from daq_service.methods.orientation.model import REVISION
-from daq_service.pipeline.kinds import Kind, kind_named
+from daq_service.pipeline.kinds import Kind, kind_named, kind_of
 from daq_service.pipeline.kinds.loads import LOADS
 from daq_service.pipeline.raw_block import RawBlock, joined
 from daq_service.storage.formats import ReadOptions, read_measurement
@@ -43,11 +43,11 @@ class Foreign:
             own = given.plates.get(name)
             # Volts mean something only with this very plate's calibration.
             calibrated = options.config_path is not None and (name == "plate" or own is not None)
-            volts = plate.volts if calibrated else None
-            if volts is None:
-                self._streams.append(_Stream(name, LOADS, plate, _loads(plate)))
+            volts, kind = plate.volts, kind_of(own or given.plate)
+            if calibrated and volts is not None and volts.shape[1] == kind.zeros:
+                self._streams.append(_Stream(name, kind, plate, volts))
             else:
-                self._streams.append(_Stream(name, kind_named("plate"), plate, volts))
+                self._streams.append(_Stream(name, LOADS, plate, _loads(plate)))
             placed = {"facing_deg": plate.facing_deg, "position_mm": plate.position_mm}
             plates[name] = self._settings(name, plate, own or given.plate, **placed)
         for name, imu in measurement.imus.items():

@@ -6,11 +6,12 @@ from typing import Any
 
 import msgspec
 
-from daq_service.config import Config, NetworkConfig, RecordingConfig, load_config
+from daq_service.config import Config, NetworkConfig, RecordingConfig
 from daq_service.methods.orientation.model import REVISION
 from daq_service.pipeline.kinds import kinds_of
 from daq_service.pipeline.raw_block import RawBlock
 from daq_service.storage.formats import ReadOptions
+from daq_service.storage.formats.file_config import load_over
 from daq_service.storage.recording.layout import Event, State
 from daq_service.storage.recording.reader import RecordingReader
 from daq_service.wire.addresses import is_loopback
@@ -20,7 +21,7 @@ class Recorded:
     def __init__(self, path: Path, options: ReadOptions) -> None:
         self._reader = RecordingReader(path)
         self._recorded = recorded = self._reader.config
-        config = load_config(options.config_path, _kept_local(recorded))
+        config = load_over(options.config_path, _kept_local(recorded))
         # A rig's file may name other devices or drivers, but it is the recorded ones that play.
         further = {
             table: {name: getattr(config, table)[name] for name in getattr(recorded, table)}

@@ -23,7 +23,7 @@ from daq_service.storage.recording.layout import FORMAT_VERSION, End, Event, Hea
 from daq_service.storage.recording.reader import RecordingReader
 from daq_service.storage.recording.summary import Summary, summary_fields
 from daq_service.storage.recording.writer import RecordingWriter
-from drivers.source import Floats
+from drivers.source import PLATE_COLUMNS, Floats
 
 Zeros = list[tuple[int, tuple[float, ...]]]
 """Each tare, after the number of rows that it holds for."""
@@ -72,9 +72,10 @@ class Recording(Summary):
         return {name: stream for name, stream in named.items() if stream is not None}
 
     def plate_zero_v(self, device: str = "plate") -> Floats:
-        """(n, 8): the tare in force at each of a plate's samples."""
+        """The tare in force at each of a plate's samples, in the shape of its values."""
         tares = self._zeros.get(device, [])
-        zeros = np.array([zero for _, zero in tares]).reshape(-1, 8)
+        count = len(tares[0][1]) if tares else 0
+        zeros = np.array([zero for _, zero in tares]).reshape(-1, count or len(PLATE_COLUMNS))
         return np.repeat(zeros, [n for n, _ in tares], axis=0)
 
 
@@ -132,7 +133,7 @@ def write_recording(
     *,
     devices: Mapping[str, ArrayLike] | None = None,
 ) -> None:
-    """Make a recording of (n, 8) volts and (n, 6) IMU samples, at the configured rates.
+    """Make a recording of a plate's volts and (n, 6) IMU samples, at the configured rates.
 
     ``devices`` holds the samples of any of the configuration's devices, by name. ``zero_v`` is
     the tare of every plate, or each one's by name.

@@ -60,7 +60,7 @@ def read_table_measurement(
     letters = "xyz" if layout.facing_deg is not None else turn_upright(sheet)
     plates, imus = side_by_side(sheet, ROUTES), side_by_side(sheet, [ACCEL])
     if not plates and not imus and sheet.has_header:
-        take_as_channels(sheet, settings.plate.channels)
+        take_as_channels(sheet, settings.plate)
         take_as_accelerometer(sheet)
         plates, imus = side_by_side(sheet, ROUTES), side_by_side(sheet, [ACCEL])
     if not plates and not imus:

@@ -4,8 +4,9 @@ import re
 
 import numpy as np
 
+from daq_service.config import PlateConfig
 from daq_service.errors import InputError
-from daq_service.storage.formats.labels import KISTLER_ROLES, plain_name, split_label
+from daq_service.storage.formats.labels import KISTLER_ROLES, plain_name, role_of, split_label
 from daq_service.storage.formats.options import ReadOptions
 from daq_service.storage.formats.questions import Questions
 from daq_service.storage.formats.tables.delimited import numeric_width
@@ -141,13 +142,22 @@ def ask_for_names(sheet: Sheet, rate_known: bool, questions: Questions) -> None:
         questions.ask("states neither its times nor its sampling rate", "--rate", "HZ")
 
 
-def take_as_channels(sheet: Sheet, wiring: tuple[int, ...]) -> None:
-    """Eight columns that are nothing else are a Kistler plate's channels."""
+def take_as_channels(sheet: Sheet, plate: PlateConfig) -> None:
+    """As many columns as the plate has outputs, and that are nothing else, are those outputs."""
+    roles: tuple[str, ...] = KISTLER_ROLES
+    kinds = {"", "voltage", "force"}
+    if plate.matrix:
+        # The roles fx to mz are those of loads, so these have the names of the raw columns.
+        roles, kinds = plate.outputs, {"", "voltage"}
+        for column in sheet.columns:
+            if column.role == "uncalibrated":
+                column.role = f"{role_of(column.name)}_v"
     unnamed = [c for c in sheet.numeric_columns() if not c.role]
-    if len(unnamed) == len(KISTLER_ROLES) and {c.kind for c in unnamed} <= {"", "voltage", "force"}:
+    named = any(column.role in plate.outputs for column in sheet.columns)
+    if not named and len(unnamed) == len(roles) and {c.kind for c in unnamed} <= kinds:
         ordered = in_number_order(unnamed)
-        for number, role in zip(wiring, KISTLER_ROLES, strict=True):
-            column = ordered[sorted(wiring).index(number)]
+        for number, role in zip(plate.channels, roles, strict=True):
+            column = ordered[sorted(plate.channels).index(number)]
             column.role, column.device = role, ""
 
 
@@ -162,8 +172,11 @@ def in_number_order(columns: list[Column]) -> list[Column]:
 def why_unusable(sheet: Sheet) -> str:
     columns = sheet.numeric_columns()
     roles, names = {column.role for column in columns}, _listed(columns)
-    if "uncalibrated" in roles:
-        return f"has loads in volts ({names}), so no CoP. Export it again in N and N m."
+    if any(role == "uncalibrated" or role.endswith("_v") for role in roles):
+        return (
+            f"has loads in volts ({names}), so no CoP. Export it again in N and N m; or, if it has "
+            "all six outputs, give --config with a file that sets the plate's matrix."
+        )
     if "fz" in roles or {column.kind for column in columns} - {"time"} == {"force"}:
         return (
             f"has forces but no CoP, and not both Mx and My to compute it from ({names}). "

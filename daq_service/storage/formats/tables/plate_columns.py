@@ -6,6 +6,7 @@ import numpy as np
 
 from daq_service.errors import InputError
 from daq_service.methods.cop import PlateGeometry, to_newtons
+from daq_service.methods.transducer import Transducer
 from daq_service.storage.formats.axes import Axes
 from daq_service.storage.formats.file_config import Settings
 from daq_service.storage.formats.labels import KISTLER_ROLES
@@ -14,7 +15,7 @@ from daq_service.storage.formats.tables.sheet import Column
 from daq_service.storage.formats.tables.timed_sheet import TimedSheet
 from daq_service.storage.formats.units import given_units, parse_unit, unit_factor
 from daq_service.storage.measurement import in_plate_axes
-from drivers.source import Floats
+from drivers.source import SIX_OUTPUT_COLUMNS, Floats
 
 Roles = dict[str, Column]
 
@@ -25,7 +26,14 @@ _WII_SPAN_MM = (433.0, 238.0)
 _STANDING_N = 100.0
 # Between mm, cm, m and inches.
 _UNIT_SLIPS = (2.54, 10.0, 25.4, 39.4, 100.0, 1000.0)
-ROUTES = (("ap", "ml"), ("cop_x", "cop_y"), ("fz", "mx", "my"), KISTLER_ROLES, _WII_ROLES)
+ROUTES = (
+    ("ap", "ml"),
+    ("cop_x", "cop_y"),
+    ("fz", "mx", "my"),
+    KISTLER_ROLES,
+    SIX_OUTPUT_COLUMNS,
+    _WII_ROLES,
+)
 """The sets of columns that give a CoP, with the best first."""
 
 
@@ -33,7 +41,9 @@ def read_loads(
     table: TimedSheet, roles: Roles, letters: str, settings: Settings, warnings: list[str]
 ) -> Loads:
     """``letters`` are what the file calls x, y and z."""
-    named, cop, moments, channels, _ = (all(role in roles for role in route) for route in ROUTES)
+    named, cop, moments, channels, outputs, _ = (
+        all(role in roles for role in route) for route in ROUTES
+    )
     if named:
         return _from_ap_ml(table, roles, warnings)
     if cop and moments and not any(np.nansum(np.abs(table.raw(roles[r]))) for r in ROUTES[1]):
@@ -41,6 +51,8 @@ def read_loads(
         cop = False
     if cop or moments:
         return _from_loads(table, roles, letters, cop, warnings)
+    if outputs:
+        return _from_outputs(table, roles, settings)
     return _from_kistler(table, roles, settings) if channels else _from_wii(table, roles)
 
 
@@ -165,18 +177,37 @@ def _from_kistler(table: TimedSheet, roles: Roles, settings: Settings) -> Loads:
     volts = None
     note = f"The CoP comes from {', '.join(column.name for column in columns)}"
     if in_volts:
-        # Sensitivities are given for a converter's volts, which is what such a file holds.
-        stated = [column.unit or given.get("voltage", "V") for column in columns]
-        factors = [unit_factor("a channel", text, "voltage", ()) for text in stated]
-        volts = np.column_stack([table.raw(column) for column in columns]) * factors
+        volts, stated = _volts(table, columns)
         channels_n = to_newtons(volts, plate.sensitivity_mv_per_n)
-        note += f", taken as fx12 to fz4 in {stated[0]} with no zero offset"
+        note += f", taken as fx12 to fz4 in {stated} with no zero offset"
     else:
         channels_n = table.vector(columns, "force", [])
     note += f", with a = {plate.a_mm:g}, b = {plate.b_mm:g} and az0 = {plate.az0_mm:g} mm."
     axes = Axes.choose(table.options, plate.facing_deg)
     loads = from_channels(channels_n, PlateGeometry.from_config(plate), axes, note)
     return replace(loads, volts=volts)
+
+
+def _from_outputs(table: TimedSheet, roles: Roles, settings: Settings) -> Loads:
+    plate, columns = settings.plate, [roles[role] for role in SIX_OUTPUT_COLUMNS]
+    volts, stated = _volts(table, columns)
+    note = (
+        f"The CoP comes from {', '.join(column.name for column in columns)}, taken as fx to mz in "
+        f"{stated} with no zero offset, by the matrix of --config, with ax0 = {plate.ax0_mm:g}, "
+        f"ay0 = {plate.ay0_mm:g} and az0 = {plate.az0_mm:g} mm."
+    )
+    transducer, axes = Transducer.of(plate), Axes.choose(table.options, plate.facing_deg)
+    loads = from_channels(transducer.channels(volts), transducer.geometry, axes, note)
+    return replace(loads, volts=volts)
+
+
+def _volts(table: TimedSheet, columns: list[Column]) -> tuple[Floats, str]:
+    """The values, and the unit that the file has them in."""
+    # A calibration is given for a converter's volts, which is what such a file holds.
+    usual = given_units(table.options.units).get("voltage", "V")
+    stated = [column.unit or usual for column in columns]
+    factors = [unit_factor("a channel", text, "voltage", ()) for text in stated]
+    return np.column_stack([table.raw(column) for column in columns]) * factors, stated[0]
 
 
 def _from_wii(table: TimedSheet, roles: Roles) -> Loads:
