@@ -12,9 +12,9 @@ from daq_service.cli.common import config_option, warn
 from daq_service.cli.console import Console, stop_on_signals
 from daq_service.cli.main import daq
 from daq_service.errors import ConfigError, DaqError, InputError, RefusedError
-from daq_service.service import keeper, linux, windows
+from daq_service.service import earlier_work, keeper, linux, windows
 from daq_service.service.arrival import status_of
-from daq_service.service.installed_config import service_settings
+from daq_service.service.installed_config import Settings, service_settings
 from daq_service.service.plan import Step, below, carry_out, describe
 from daq_service.service.program import this_program
 
@@ -52,6 +52,7 @@ def service_command() -> None:
 @_dry_run_option
 @_system_option
 @_force_option
+@click.option("--new-folders", is_flag=True, help="Grant changed folders without asking.")
 def install(
     config_path: Path | None,
     usb_id: str,
@@ -59,6 +60,7 @@ def install(
     dry_run: bool,
     system: str | None,
     force: bool,
+    new_folders: bool,
 ) -> None:
     """Install the service with a copy of the configuration, and wait until it answers."""
     live = _is_live(system, root, dry_run)
@@ -68,6 +70,12 @@ def install(
         steps = target.install(settings, this_program(), usb_id)
         if live and not force:
             refuse_during_trial(below(root, target.CONFIG))
+        if live and not new_folders and settings.names_other_folders(target.MARKED_FILE):
+            _confirm_folders(settings)
+        # This comes first, because a folder that is closed to the service fails the last step.
+        taken_over = earlier_work.if_taken_over(settings, target.HAND_OVER)
+        if taken_over:
+            click.echo(taken_over)
         _follow(steps, root, dry_run)
     except PermissionError as error:
         raise InputError(f"{error.filename}: access is denied. {target.ADMINISTRATOR}.") from None
@@ -78,6 +86,9 @@ def install(
         f"install again after changing it. Recordings go to {settings.recordings}.\n"
         f"{target.AFTERWARDS}"
     )
+    left_behind = earlier_work.if_left_behind(settings, target.HAND_OVER)
+    if left_behind:
+        click.echo(left_behind)
 
 
 @service_command.command()
@@ -131,6 +142,19 @@ def refuse_during_trial(config_path: Path) -> None:
                 f"A trial of {trial['subject']} is running, and this would end it. Wait for its "
                 "end, or use --force."
             )
+
+
+def _confirm_folders(settings: Settings) -> None:
+    """The daemon can write its settings, so they alone must not decide what it is given."""
+    folders = ", ".join(map(str, settings.granted))
+    click.echo(f"{settings.file} names other folders than at the last installation: {folders}")
+    with contextlib.suppress(click.Abort):
+        if click.confirm("Open them to the service?"):
+            return
+    raise RefusedError(
+        "Nothing has changed. If those folders are what you set, answer yes or add --new-folders. "
+        f"If not, correct {settings.file}."
+    )
 
 
 def _daq(arguments: list[str]) -> None:

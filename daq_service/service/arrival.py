@@ -45,6 +45,11 @@ def wait_until_up(config_path: Path, log: str, failure: Callable[[], str] = str)
     while not (why := failure()) and time.monotonic() < give_up:
         # Settings that cannot work end the daemon only when it opens the device.
         status = status_of(config_path)
+        if status and status["mode"] == "setup":
+            why = "\n  ".join(
+                ["It cannot use its settings, and only offers Set-up:", *status["alarms"]]
+            )
+            break
         if status and all(one["state"] != "starting" for one in status["devices"].values()):
             return list(status["alarms"])
         time.sleep(0.2)

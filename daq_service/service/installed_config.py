@@ -1,5 +1,6 @@
 """The service's own configuration: a copy of the user's, with its keys, in the system's place."""
 
+import hashlib
 from dataclasses import dataclass
 from pathlib import Path, PurePath
 
@@ -12,6 +13,7 @@ from daq_service.shipped import shipped
 from daq_service.wire.keys import RIGHTS, load_key
 
 PRIVATE_FOLDER, _PRIVATE_FILE = 0o2750, 0o640
+FOLDERS_MARK = "The folders that were granted:"
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,8 @@ class Settings:
     """Its paths are as they are written, so a relative one counts from the file's folder."""
     steps: list[Step]
     """What puts the file and the keys in place."""
+    earlier_recordings: Path | None = None
+    """Where `daq run` records with the configuration that was given."""
 
     def path(self, setting: str) -> PurePath:
         return self.file.parent / setting
@@ -29,6 +33,39 @@ class Settings:
     @property
     def recordings(self) -> PurePath:
         return self.path(self.config.recording.directory)
+
+    @property
+    def keys(self) -> PurePath | None:
+        return self.path(self.config.network.keys) if self.config.network.keys else None
+
+    @property
+    def own_keys(self) -> PurePath | None:
+        """The entry of the settings' folder that holds the keys, if they lie in that folder."""
+        folder = self.file.parent
+        if self.keys is None or folder not in self.keys.parents:
+            return None
+        return folder / self.keys.relative_to(folder).parts[0]
+
+    @property
+    def granted(self) -> list[PurePath]:
+        """All that the installation opens to the service because the settings name it."""
+        return [*self.written, *([self.keys] if self.keys else [])]
+
+    @property
+    def folders_mark(self) -> str:
+        names = "\n".join(map(str, self.granted))
+        return f"{FOLDERS_MARK} {hashlib.sha256(names.encode()).hexdigest()}"
+
+    def names_other_folders(self, marked_file: PurePath) -> bool:
+        """Whether the settings, which the service can write, differ from what was last granted."""
+        if self.steps:
+            return False
+        try:
+            raw = below(self.root, marked_file).read_bytes()
+        except FileNotFoundError:
+            return False
+        text = raw.decode("utf-16" if marked_file.suffix == ".xml" else "utf-8", "replace")
+        return FOLDERS_MARK in text and self.folders_mark not in text
 
     @property
     def written(self) -> list[PurePath]:
@@ -42,10 +79,13 @@ def service_settings(
 ) -> Settings:
     """The settings in ``file``, which is made from ``given`` if it does not exist yet."""
     installed = below(root, file)
+    earlier = None
+    if not installed.exists() or (given and not given.samefile(installed)):
+        earlier = Path(load_config(given).recording.directory).absolute()
     if not installed.exists():
         text, steps = _adopt(given, file, recordings)
         config = config_from_dict(tomlkit.parse(text).unwrap(), str(given))
-        return _checked(Settings(file, root, config, steps))
+        return _checked(Settings(file, root, config, steps, earlier))
     if given and not given.samefile(installed):
         _, steps = _adopt(given, file, recordings)
         if any(isinstance(step, Write) and _differs(step, root) for step in steps):
@@ -54,7 +94,7 @@ def service_settings(
                 "and install without --config, or move its folder away to start afresh."
             )
     config = config_from_dict(read_toml(installed), str(installed))
-    return _checked(Settings(file, root, config, []))
+    return _checked(Settings(file, root, config, [], earlier))
 
 
 def _adopt(given: Path | None, file: PurePath, recordings: PurePath) -> tuple[str, list[Step]]:
@@ -114,4 +154,9 @@ def _checked(settings: Settings) -> Settings:
             or not path.isprintable()
         ):
             raise ConfigError(f"{name} is {path!r}. For a service, give the folder's full path.")
+    if settings.keys == settings.file.parent:
+        raise ConfigError(
+            f"The keys lie in {settings.keys} itself, where the daemon saves its settings. Move "
+            'them into a folder "keys" there, and set network.keys = "keys".'
+        )
     return settings

@@ -1,18 +1,23 @@
 """The steps that install the units and rules of systemd/, and take them away again."""
 
 import re
-from pathlib import Path, PurePath, PurePosixPath
+from pathlib import Path, PurePosixPath
 
 from daq_service.errors import ConfigError, InputError
 from daq_service.service.arrival import wait_until_up
+from daq_service.service.earlier_work import carry_checks
 from daq_service.service.installed_config import PRIVATE_FOLDER, Settings
+from daq_service.service.linux_drives import is_unmounted, study_is_away
 from daq_service.service.plan import Folder, Remove, Run, Step, Wait, Write, below
 from daq_service.service.program import Program
+from daq_service.service.units import STATE, filled_in
 from daq_service.shipped import shipped
 from drivers.imu.serial_port import list_serial_ports
 
 CONFIG = PurePosixPath("/etc/daq-service/daq.toml")
-RECORDINGS = PurePosixPath("/var/lib/daq-service/recordings")
+RECORDINGS = STATE / "recordings"
+USER = "daq-service"
+HAND_OVER = f"sudo chown -R {USER}:{USER}"
 ADMINISTRATOR = "Give the command again with sudo"
 AFTERWARDS = (
     "The log is in `journalctl -u daq-service`. To let a user read the recordings and settings: "
@@ -27,8 +32,8 @@ _PLACES = {
     "daq-service.sysusers": PurePosixPath("/etc/sysusers.d/daq-service.conf"),
     "daq-service.tmpfiles": PurePosixPath("/etc/tmpfiles.d/daq-service.conf"),
 }
-# The sandbox puts empty folders in the place of these.
-_HIDDEN = ("/home", "/root", "/run/user", "/tmp", "/var/tmp")
+MARKED_FILE = _PLACES[_DAEMON]
+"""Only root can change it, and it has the mark of the folders that were last granted."""
 _JOURNAL = ("journalctl", "-u", "daq-service")
 _USB_ID = r"([0-9a-fA-F]{4}):([0-9a-fA-F]{4})(?::([\w.-]+))?"
 
@@ -36,29 +41,22 @@ _USB_ID = r"([0-9a-fA-F]{4}):([0-9a-fA-F]{4})(?::([\w.-]+))?"
 def install(settings: Settings, program: Program, usb_id: str = "") -> list[Step]:
     _check_sockets(settings)
     texts = {name: (shipped("systemd") / name).read_text(encoding="utf-8") for name in _PLACES}
-    recordings, keys = settings.recordings, settings.path(settings.config.network.keys)
-    readable = [*program.folders, keys]
-    texts[_DASHBOARD] = _unit(texts[_DASHBOARD], program, [*readable, recordings])
-    texts[_DAEMON] = _unit(texts[_DAEMON], program, readable)
-    folders = []
-    for folder in settings.written:
-        if folder.is_relative_to(RECORDINGS.parent):
-            continue
-        texts[_DAEMON] = _record_elsewhere(texts[_DAEMON], folder)
-        if not below(settings.root, folder).exists():
-            owner = ("-o", "daq-service", "-g", "daq-service")
-            folders.append(Run(("install", "-d", *owner, "-m", "750", str(folder))))
+    texts[_DAEMON] = filled_in(texts[_DAEMON], program, settings, settings.written)
+    texts[_DASHBOARD] = filled_in(texts[_DASHBOARD], program, settings, [settings.recordings])
     if usb_id := usb_id or _plugged_in(settings.config.imu.port):
         texts[_RULES] = texts[_RULES].replace('ATTRS{idVendor}=="2639"', _udev_match(usb_id))
     units = (_DAEMON, _DASHBOARD) if settings.config.network.dashboard else (_DAEMON,)
     unwanted = [] if _DASHBOARD in units else [Run(("systemctl", "disable", "--now", _DASHBOARD))]
     return [
+        Wait("the recordings' drive is known", lambda: _require_known_drive(settings)),
         Folder(CONFIG.parent, PRIVATE_FOLDER),
         *settings.steps,
         *(Write(place, texts[name].encode()) for name, place in _PLACES.items()),
         Run(("systemd-sysusers", "daq-service.conf")),
         Run(("systemd-tmpfiles", "--create", "daq-service.conf")),
-        *folders,
+        *_set_owners(settings),
+        *_make_folders(settings),
+        *carry_checks(settings, owner=USER),
         # A container or a virtual machine may have no udev.
         Run(("udevadm", "control", "--reload"), may_fail=True),
         Run(("udevadm", "trigger", "--subsystem-match=tty"), may_fail=True),
@@ -90,33 +88,34 @@ def _check_sockets(settings: Settings) -> None:
             )
 
 
-def _unit(text: str, program: Program, readable: list[PurePath]) -> str:
-    text = text.replace("/usr/bin/env daq", " ".join([_quoted(program.python), *program.options]))
-    # The dash lets the unit start although the folder is missing.
-    shown = [f"BindReadOnlyPaths=-{_quoted(path)}" for path in readable if _is_hidden(path)]
-    return _add(text, "ProtectHome=tmpfs", shown)
+def _make_folders(settings: Settings) -> list[Step]:
+    """Nothing is made in the place of an absent drive, which would hide it later."""
+    steps: list[Step] = []
+    for folder in dict.fromkeys((STATE, *settings.written)):
+        daemon_makes_it = STATE in folder.parents
+        if daemon_makes_it or below(settings.root, folder).exists():
+            continue
+        if not (is_unmounted(folder, settings.root) or study_is_away(folder, settings.root)):
+            steps.append(Run(("install", "-d", "-o", USER, "-g", USER, "-m", "750", str(folder))))
+    return steps
 
 
-def _record_elsewhere(text: str, folder: PurePath) -> str:
-    setting = "BindPaths" if _is_hidden(folder) else "ReadWritePaths"
-    text = _add(text, "ProtectHome=tmpfs", [f"{setting}={_quoted(folder)}"])
-    return _add(text, "StartLimitIntervalSec=0", [f"RequiresMountsFor={_quoted(folder)}"])
-
-
-def _add(text: str, after: str, lines: list[str]) -> str:
-    return text.replace(f"\n{after}\n", "\n".join(["", after, *lines, ""]))
-
-
-def _is_hidden(path: PurePath) -> bool:
-    return any(path.is_relative_to(folder) for folder in _HIDDEN)
-
-
-def _quoted(path: PurePath) -> str:
-    if re.search(r"""["'\\$]""", str(path)) or not str(path).isprintable():
+def _require_known_drive(settings: Settings) -> None:
+    """The daemon waits for a drive only once it has met the study on it."""
+    folder = settings.recordings
+    if is_unmounted(folder, settings.root) and not study_is_away(folder, settings.root):
         raise ConfigError(
-            f"systemd cannot take the path {str(path)!r}. Avoid quotes, backslashes and $."
+            f"The drive of {folder} is not mounted. Connect it for the installation, or change "
+            "recording.directory."
         )
-    return '"' + str(path).replace("%", "%%") + '"'
+
+
+def _set_owners(settings: Settings) -> list[Step]:
+    """The service can put links into its folder, so none is followed."""
+    steps: list[Step] = [Run(("chown", "-h", f"{USER}:{USER}", str(CONFIG)))]
+    if settings.own_keys:
+        steps.append(Run(("chown", "-hRP", f"root:{USER}", str(settings.own_keys))))
+    return steps
 
 
 def _plugged_in(port: str) -> str:

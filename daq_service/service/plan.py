@@ -1,9 +1,11 @@
 """An installation as a list of steps, to be shown, staged in a folder or carried out."""
 
+import contextlib
 import os
 import shlex
 import subprocess
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path, PurePath
 
@@ -26,6 +28,16 @@ class Write:
 
 
 @dataclass(frozen=True)
+class Copy:
+    """The files below ``source`` that ``path`` lacks. None is overwritten. Links are left out."""
+
+    source: Path
+    path: PurePath
+    owner: str = ""
+    """Who writes them, and so owns them. Without one, they take their rights from the folder."""
+
+
+@dataclass(frozen=True)
 class Remove:
     path: PurePath
 
@@ -45,7 +57,7 @@ class Wait:
     """Raises if it waits in vain. What it returns are warnings."""
 
 
-Step = Folder | Write | Remove | Run | Wait
+Step = Folder | Write | Copy | Remove | Run | Wait
 
 
 def below(root: Path | None, path: PurePath) -> Path:
@@ -64,7 +76,9 @@ def describe(step: Step, root: Path | None) -> str:
 
 def carry_out(step: Step, root: Path | None) -> list[str]:
     """Returns warnings. With a ``root`` no command is run, since it would act on this machine."""
-    if not isinstance(step, Run | Wait):
+    if isinstance(step, Copy):
+        _copy(step, root)
+    elif not isinstance(step, Run | Wait):
         _change_files(step, below(root, step.path))
     elif root is None and isinstance(step, Wait):
         return step.wait() or []
@@ -82,17 +96,56 @@ def _change_files(step: Folder | Write | Remove, path: Path) -> None:
         _make_folder(path.parent, 0o755)
         draft = path.with_name(f".{path.name}.new")
         try:
-            with open(draft, "wb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
+            # The service may have put a link there, which must not be followed.
+            draft.unlink(missing_ok=True)
+            with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
                 file.write(step.content)
-            draft.chmod(step.mode)
+                if sys.platform != "win32":
+                    os.fchmod(file.fileno(), step.mode)
             draft.replace(path)
         finally:
             draft.unlink(missing_ok=True)
 
 
-def _make_folder(path: Path, mode: int) -> None:
+def _copy(step: Copy, root: Path | None) -> None:
+    owner = "" if root else step.owner
+    for source in sorted(step.source.rglob("*")):
+        if source.is_symlink() or not source.is_file():
+            continue
+        target = below(root, step.path) / source.relative_to(step.source)
+        try:
+            content = source.read_bytes()
+            with _acting_as(owner):
+                if not os.path.lexists(target):
+                    _make_folder(target.parent, 0o750, parents_mode=0o750)
+                    _change_files(Write(target, content, 0o640), target)
+        except OSError as error:
+            raise DaqError(
+                f"{source} cannot be copied to {target} ({error.strerror}). Mend that, and give "
+                "the same command again."
+            ) from None
+
+
+@contextlib.contextmanager
+def _acting_as(user: str) -> Iterator[None]:
+    """Root does not itself write into a folder of the service, where a link could lead anywhere."""
+    if sys.platform == "win32" or not user:
+        yield
+        return
+    import pwd
+
+    account = pwd.getpwnam(user)
+    with contextlib.ExitStack() as back:
+        back.callback(os.setegid, os.getegid())
+        os.setegid(account.pw_gid)
+        back.callback(os.seteuid, os.geteuid())
+        os.seteuid(account.pw_uid)
+        yield
+
+
+def _make_folder(path: Path, mode: int, parents_mode: int = 0o755) -> None:
     if not path.is_dir():
-        _make_folder(path.parent, 0o755)
+        _make_folder(path.parent, parents_mode, parents_mode)
         path.mkdir()
         # The administrator's umask has no say in what the service may read.
         path.chmod(mode)

@@ -8,6 +8,7 @@ from xml.sax.saxutils import escape
 from daq_service.doctor.store_python import STORE_PYTHON, is_from_store
 from daq_service.errors import InputError
 from daq_service.service.arrival import KeeperLogs, wait_until_gone, wait_until_up
+from daq_service.service.earlier_work import carry_checks
 from daq_service.service.installed_config import Settings
 from daq_service.service.plan import Folder, Remove, Run, Step, Wait, Write, below
 from daq_service.service.program import Program
@@ -16,6 +17,8 @@ _HOME = PureWindowsPath(os.environ.get("PROGRAMDATA", r"C:\ProgramData"), "daq-s
 CONFIG = _HOME / "daq.toml"
 RECORDINGS = _HOME / "recordings"
 _STATE = _HOME / "logs"
+HAND_OVER = ""
+"""The installation itself opens any folder to the service."""
 ADMINISTRATOR = "Give the command again in a terminal that is run as administrator"
 AFTERWARDS = (
     f"The log is in {_STATE}. To let a user read the recordings and settings: "
@@ -23,14 +26,16 @@ AFTERWARDS = (
 )
 
 _NAME = "daq-service"
-_TASK_FILE = _HOME / "task.xml"
+_TASK_FILE = MARKED_FILE = _HOME / "task.xml"
 _END = Run(("schtasks.exe", "/End", "/TN", _NAME), may_fail=True)
 # Accounts have other names in other languages, but the same numbers.
 _SYSTEM, _LOCAL_SERVICE, _ADMINISTRATORS = "S-1-5-18", "S-1-5-19", "S-1-5-32-544"
+_CREATOR = "S-1-3-0"
 # Left to itself a task runs below normal priority, only on mains power and for three days.
 _TASK = """<?xml version="1.0" encoding="UTF-16"?>
 <Task version="1.2" xmlns="http://schemas.microsoft.com/windows/2004/02/mit/task">
   <RegistrationInfo><Description>Force-plate and IMU acquisition</Description></RegistrationInfo>
+  <!-- {mark} -->
   <Triggers><BootTrigger><Enabled>true</Enabled></BootTrigger></Triggers>
   <Principals><Principal id="Service"><UserId>{user}</UserId></Principal></Principals>
   <Settings>
@@ -55,6 +60,7 @@ def install(settings: Settings, program: Program, usb_id: str = "") -> list[Step
         raise InputError(STORE_PYTHON)
     keep = ["service", "keep", "--config", str(CONFIG), "--folder", str(_STATE)]
     task = _TASK.format(
+        mark=settings.folders_mark,
         user=_LOCAL_SERVICE,
         python=escape(str(program.python)),
         arguments=escape(subprocess.list2cmdline([*program.options, *keep])),
@@ -85,8 +91,13 @@ def install(settings: Settings, program: Program, usb_id: str = "") -> list[Step
             else _grant(folder, {**private, service: "M"}, "/inheritance:r")
             for folder in settings.written
         ),
+        *carry_checks(settings),
         *(_grant(folder, {service: "RX"}) for folder in closed),
         Write(_TASK_FILE, task.encode("utf-16")),
+        # Set-up saves the settings. The service may add files to the folder, and change those of
+        # its own making and the configuration, but neither the keys nor the task's file.
+        _icacls(_HOME, "/grant", f"{service}:(WD)", f"*{_CREATOR}:(OI)(NP)(IO)M"),
+        _icacls(CONFIG, "/grant:r", f"{service}:M"),
         _END,
         Wait("no daemon answers", make_way),
         Run(("schtasks.exe", "/Create", "/F", "/TN", _NAME, "/XML", str(_TASK_FILE))),
@@ -102,4 +113,8 @@ def uninstall() -> list[Step]:
 
 def _grant(folder: PurePath, rights: dict[str, str], *options: str) -> Run:
     grants = [f"{account}:(OI)(CI){right}" for account, right in rights.items()]
-    return Run(("icacls.exe", str(folder), *options, "/grant:r", *grants))
+    return _icacls(folder, *options, "/grant:r", *grants)
+
+
+def _icacls(path: PurePath, *arguments: str) -> Run:
+    return Run(("icacls.exe", str(path), *arguments))

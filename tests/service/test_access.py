@@ -1,9 +1,12 @@
 """Who gets data and control from a daemon that has keys. Everything is bound to loopback."""
 
 import contextlib
+import os
 import stat
 import sys
+import tempfile
 import time
+from pathlib import Path
 
 import msgpack
 import pytest
@@ -213,3 +216,18 @@ def test_a_missing_key_folder_binds_nothing(binds, tmp_path):
     with pytest.raises(ConfigError, match=r"server\.key_secret"), bound(network):
         pass
     assert binds == {}
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no ipc://")
+@pytest.mark.parametrize(("umask", "mode"), [(0o027, 0o770), (0o077, 0o700)])
+def test_an_ipc_socket_is_open_to_a_group_that_may_read(umask, mode):
+    before = os.umask(umask)
+    try:
+        # A socket's path may have only 107 bytes.
+        with tempfile.TemporaryDirectory() as folder:
+            addresses = {key: f"ipc://{folder}/{key}" for key in ("publish", "control")}
+            with bound(NetworkConfig(**addresses)):
+                assert {Path(folder, key).stat().st_mode & 0o777 for key in addresses} == {mode}
+        assert os.umask(umask) == umask
+    finally:
+        os.umask(before)

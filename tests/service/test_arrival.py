@@ -19,7 +19,7 @@ from tests.daemon_process import DaemonProcess, write_config
 def install(tmp_path, monkeypatch):
     home = tmp_path / "service"
     places = {"_HOME": "", "CONFIG": "daq.toml", "RECORDINGS": "r", "_STATE": "logs"}
-    for name, path in (places | {"_TASK_FILE": "task.xml"}).items():
+    for name, path in (places | {"_TASK_FILE": "task.xml", "MARKED_FILE": "task.xml"}).items():
         monkeypatch.setattr(windows, name, home / path)
     monkeypatch.setattr(service, "_HERE", "windows")
     # The empty value keeps the compiled code that the other tests have cached.
@@ -58,6 +58,13 @@ def test_a_daemon_that_ends_is_quoted(install):
     assert result.exit_code == 1
     assert "does not come up" in result.stderr
     assert "imu.baud = 9600 is too slow" in result.stderr
+
+
+def test_a_daemon_that_only_offers_set_up_has_not_come_up(monkeypatch, tmp_path):
+    status = {"mode": "setup", "devices": {}, "alarms": ["imu.baud = 9600 is too slow."]}
+    monkeypatch.setattr(arrival, "status_of", lambda _: status)
+    with pytest.raises(DaqError, match=r"(?s)does not come up.*imu.baud = 9600 is too slow"):
+        arrival.wait_until_up(tmp_path / "daq.toml", "the log")
 
 
 def test_a_task_that_never_starts_is_told_from_an_earlier_failure(install, monkeypatch):

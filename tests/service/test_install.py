@@ -15,12 +15,15 @@ from xml.etree import ElementTree
 import pytest
 from click.testing import CliRunner
 
+from daq_service.cli import service
 from daq_service.cli.main import daq
 from daq_service.config import load_config, read_toml
 from daq_service.errors import DaqError
 from daq_service.service import linux
+from daq_service.service.installed_config import service_settings
 from daq_service.service.plan import Run, carry_out
-from daq_service.service.program import Program
+from daq_service.service.program import Program, this_program
+from daq_service.study import identity
 from drivers.imu.serial_port import PortInfo
 
 REPOSITORY = Path(__file__).parents[2]
@@ -65,7 +68,9 @@ def analyze(*args):
 
 
 @needs_systemd
-@pytest.mark.parametrize("recordings", [None, "/srv/balance lab 100%", "/home/lab/data"])
+@pytest.mark.parametrize(
+    "recordings", [None, "/srv/balance lab 100%", "/home/lab/data", "/var/a b%/c"]
+)
 def test_the_units_verify_and_are_well_sandboxed(install, root, recordings):
     folder = REPOSITORY / "systemd"
     if recordings:
@@ -105,18 +110,121 @@ def test_the_sandbox_shows_a_program_and_recordings_that_lie_in_a_home(install, 
     monkeypatch.setattr("daq_service.cli.service.this_program", lambda: program)
     said = install("recording.directory = '/home/lab/data'\n").stdout
     assert "install -d -o daq-service -g daq-service -m 750 /home/lab/data" in said
-    assert [re.findall("^Bind.*", unit(root, name), re.MULTILINE) for name in UNITS] == [
-        ['BindPaths="/home/lab/data"', 'BindReadOnlyPaths=-"/home/lab/venv"'],
-        ['BindReadOnlyPaths=-"/home/lab/venv"', 'BindReadOnlyPaths=-"/home/lab/data"'],
-    ]
+    for name in UNITS:
+        bound = re.findall("^Bind.*", unit(root, name), re.MULTILINE)
+        assert bound == ['BindPaths=-"/home/lab/data"', 'BindReadOnlyPaths=-"/home/lab/venv"']
 
 
 @for_linux
 def test_the_daemon_may_write_to_its_spare_folder(install, root):
     install("recording.spare_directory = '/srv/spare'\n")
-    assert 'ReadWritePaths="/srv/spare"' in unit(root)
+    assert 'ReadWritePaths=-"/srv"' in unit(root)
+    assert "/srv" not in unit(root, UNITS[1])
     said = install("recording.spare_directory = 'near'\n", "--system", "windows").stdout
     assert r"icacls.exe C:\ProgramData\daq-service\spare" in said
+
+
+@for_linux
+def test_a_worker_that_is_killed_for_memory_ends_neither_unit(install, root):
+    install()
+    assert all("\nOOMPolicy=continue\n" in unit(root, name) for name in UNITS)
+
+
+@for_linux
+@pytest.mark.parametrize("mount_point", ["/mnt/my stick", "/media/lab/stick"])
+def test_nothing_is_made_in_the_place_of_an_absent_drive(install, root, mount_point):
+    (root / "etc").mkdir(parents=True)
+    (root / "etc/fstab").write_text("# drives\nLABEL=a /mnt/my\\040stick ext4 nofail\n")
+    said = install(f"recording.directory = '{mount_point}/study'\n").stdout
+    assert f"{mount_point}/study" not in "".join(re.findall("skip: install.*", said))
+    # On the machine itself, the first step refuses a drive that the service has never met.
+    settings = service_settings(None, linux.CONFIG, linux.RECORDINGS, root)
+    with pytest.raises(DaqError, match="is not mounted"):
+        carry_out(linux.install(settings, this_program())[0], None)
+
+
+@for_linux
+def test_an_upgrade_goes_ahead_while_the_studys_drive_is_away(install, root, monkeypatch):
+    study = root / "mnt/stick/study"
+    with monkeypatch.context() as plugged_in:
+        plugged_in.setattr(identity, "_drive", lambda folder: "the stick")
+        identity.enter(study)
+    shutil.rmtree(study)
+    said = install("recording.directory = '/mnt/stick/study'\n").stdout
+    assert "750 /mnt/stick/study" not in said
+    settings = service_settings(None, linux.CONFIG, linux.RECORDINGS, root)
+    assert carry_out(linux.install(settings, this_program())[0], None) == []
+
+
+@for_linux
+def test_a_link_is_granted_by_where_it_leads(install, root, tmp_path):
+    (tmp_path / "study").symlink_to("/mnt/stick/study")
+    install(f"recording.directory = '{tmp_path}/study'\n")
+    assert 'ReadWritePaths=-"/mnt"' in unit(root)
+
+
+@for_linux
+def test_a_drive_in_a_closed_home_is_reached_by_a_mount_of_its_own(install, root):
+    (root / "home/lab").mkdir(mode=0o700, parents=True)
+    (root / "etc").mkdir()
+    (root / "etc/fstab").write_text("LABEL=a /home/lab/stick ext4 nofail\n")
+    install("recording.directory = '/home/lab/stick/study'\n")
+    assert 'ProtectHome=tmpfs\nBindPaths=-"/home/lab/stick/study"' in unit(root)
+
+
+@for_linux
+def test_root_follows_no_link_that_the_service_has_left(install, root, tmp_path):
+    invoke("keys", "init", "--folder", tmp_path / "keys")
+    (folder := root / "etc/daq-service").mkdir(parents=True)
+    (other := tmp_path / "other").write_text("untouched")
+    (folder / ".daq.toml.new").symlink_to(other)
+    said = install("network.keys = 'keys'\n").stdout
+    assert other.read_text() == "untouched"
+    assert "chown -hRP root:daq-service /etc/daq-service/keys\n" in said
+    lines = (root / "etc/tmpfiles.d/daq-service.conf").read_text().splitlines()
+    assert [line for line in lines if not line.startswith("#")] == [
+        "d /etc/daq-service 2750 daq-service daq-service"
+    ]
+
+
+@for_linux
+def test_keys_beside_the_settings_are_refused(install, root):
+    install()
+    (root / "etc/daq-service/daq.toml").write_text("network.keys = '.'\n")
+    assert 'set network.keys = "keys"' in install().stderr
+
+
+@pytest.mark.parametrize("system", [pytest.param("linux", marks=for_linux), "windows"])
+def test_folders_that_the_service_may_have_named_itself_need_consent(
+    install, root, monkeypatch, system
+):
+    monkeypatch.setattr(service, "_is_live", lambda *_: True)
+    monkeypatch.setattr(service, "refuse_during_trial", lambda _: None)
+
+    def again(*options, answer=""):
+        arguments = ["service", "install", "--root", str(root), "--system", system, *options]
+        return CliRunner(env={"DAQ_CONFIG": None}).invoke(daq, arguments, input=answer)
+
+    install("plate.a_mm = 200\n", "--system", system)
+    (config,) = root.rglob("daq.toml")
+    config.write_text(config.read_text().replace("200", "210"))
+    assert again().exit_code == 0
+    for name, consent in (("one", {"answer": "y\n"}), ("two", {})):
+        config.write_text(f"recording.directory = '/srv/{name}'\n")
+        before, refused = files(root), again()
+        assert (refused.exit_code, files(root)) == (1, before)
+        assert name in refused.stdout
+        assert "--new-folders" in refused.stderr
+        assert again(*([] if consent else ["--new-folders"]), **consent).exit_code == 0
+        assert again().exit_code == 0
+
+
+def test_on_windows_the_service_may_add_files_and_change_only_its_settings(install):
+    said = install("", "--system", "windows").stdout
+    home = r"C:\ProgramData\daq-service"
+    assert f"icacls.exe {home} /grant *S-1-5-19:(WD) *S-1-3-0:(OI)(NP)(IO)M\n" in said
+    assert f"icacls.exe {home}\\daq.toml /grant:r *S-1-5-19:M\n" in said
+    assert "daq-service:(OI)(CI)RX *S-1-5-19:(OI)(CI)RX\n" in said
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
@@ -174,6 +282,7 @@ def test_a_dry_run_lists_the_steps_and_changes_nothing(install, root):
         ("network.keys = 'none'", (), "daq keys"),
         ("imu = {driver = 'file', path = 'x'}", (), "over and over"),
         ("imus.chest = {driver = 'file', path = 'x'}", (), "over and over"),
+        pytest.param("recording.directory = '/'", (), "folder of its own", marks=for_linux),
         pytest.param("network.publish = 'ipc:///tmp/d'", (), "/run/daq-service/", marks=for_linux),
         pytest.param("recording.directory = '/srv/$HOME'", (), "cannot take", marks=for_linux),
         pytest.param('recording.directory = "/a\\nUser=root"', (), "full path", marks=for_linux),

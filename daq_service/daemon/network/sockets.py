@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import logging
+import stat
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -94,6 +95,8 @@ def _bind(
             # Binding an ipc path would silently take it from its owner.
             stack.enter_context(FileLock(address.removeprefix("ipc://") + ".lock", timeout=0))
         socket.bind(to_bind(address))
+        if address.startswith("ipc://"):
+            _open_to_group(Path(address.removeprefix("ipc://")))
     except Timeout:
         raise in_use from None
     except zmq.ZMQError as error:
@@ -103,3 +106,12 @@ def _bind(
             f"network.{key} is {address}, which cannot be bound ({error.strerror}). Give one of "
             "this machine's IP addresses and a free port."
         ) from None
+
+
+def _open_to_group(socket_file: Path) -> None:
+    """To connect takes the right to write. A group that the umask lets read is meant to connect."""
+    # An abstract socket has no file.
+    with contextlib.suppress(FileNotFoundError):
+        mode = socket_file.stat().st_mode
+        if mode & stat.S_IRGRP:
+            socket_file.chmod(mode | stat.S_IWGRP)
