@@ -14,6 +14,7 @@ class Code(StrEnum):
     OTHER = auto()
     READING = auto()
     SETTINGS = auto()
+    CALIBRATION = auto()
     EXPORTED = auto()
     DAMAGED = auto()
     FORCED = auto()

@@ -2,14 +2,13 @@
 
 import functools
 import math
-import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import click
 
-from daq_service.cli.common import json_option, warn
+from daq_service.cli.common import json_option, rig_file, warn
 from daq_service.cli.reading import reading_options
 from daq_service.config import load_config
 from daq_service.errors import InputError
@@ -62,7 +61,7 @@ def bench_options(*faults: str) -> Decorator:
             if fault and not simulate:
                 raise click.UsageError("--fault needs --simulate.")
             _require_new_plot(plot)
-            rig = load_config(read_options.config_path or os.environ.get("DAQ_CONFIG") or None)
+            rig = load_config(rig_file(read_options.config_path))
             measures = faults and not (files or simulate or values.get("amplitude_v"))
             running = running_config(rig.network) if measures else None
             if running and read_options.config_path and running.devices != rig.devices:

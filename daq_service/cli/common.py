@@ -2,15 +2,32 @@
 
 import json
 import math
+import os
 from pathlib import Path
 
 import click
 
+SET_UP_FILE = Path("daq-rig.toml")
+"""Where Set-up saves if no file is named, and so where a command looks if none is."""
 
-def _mention_unused_file(context: click.Context, option: object, path: Path | None) -> Path | None:
-    """`daq init` writes this file, so people expect it to be read."""
-    if path is None and not context.resilient_parsing and Path("daq.toml").is_file():
-        warn("daq.toml in this folder is not used. Add --config daq.toml, or set DAQ_CONFIG.")
+
+def rig_file(named: Path | None) -> Path | None:
+    """The file that the user names, or else the one that Set-up has saved in this folder."""
+    if named is not None:
+        return named
+    if from_environment := os.environ.get("DAQ_CONFIG"):
+        return Path(from_environment)
+    return SET_UP_FILE if SET_UP_FILE.is_file() else None
+
+
+def _chosen_file(context: click.Context, option: object, named: Path | None) -> Path | None:
+    path = rig_file(named)
+    if named is None and not context.resilient_parsing:
+        # `daq init` writes this file, so people expect it to be read.
+        for unused in ("daq.toml", "daq.toml.txt"):
+            if Path(unused).is_file():
+                remedy = f"Add --config {unused}, or set DAQ_CONFIG."
+                warn(f"{unused} in this folder is not used. {remedy}")
     return path
 
 
@@ -19,7 +36,7 @@ config_option = click.option(
     "config_path",
     type=click.Path(path_type=Path),
     envvar="DAQ_CONFIG",
-    callback=_mention_unused_file,
+    callback=_chosen_file,
     help="The configuration file (or set DAQ_CONFIG).",
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")

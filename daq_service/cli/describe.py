@@ -91,6 +91,8 @@ def _rig_rows(status: Fields) -> Iterator[tuple[str, str]]:
     for name, device in status["devices"].items():
         description = f" ({device['description']})" if device["description"] else ""
         yield name, _device(device) + description
+        if device.get("calibration_text"):
+            yield "calibration", f"{device['calibration']}: {device['calibration_text']}"
         yield from (("warning", warning) for warning in device["warnings"])
         if device.get("kind") == "plate" and device["state"] != "off":
             loads_n[name] = math.nan if device.get("load_n") is None else device["load_n"]

@@ -2,14 +2,13 @@
 
 import gc
 import math
-import os
 import signal
 from pathlib import Path
 
 import click
 import msgspec
 
-from daq_service.cli.common import warn
+from daq_service.cli.common import rig_file, warn
 from daq_service.cli.console import Console, log, stop_on_signals
 from daq_service.cli.reading import reading_options
 from daq_service.config import NetworkConfig, load_config
@@ -31,7 +30,7 @@ def _speed(context: click.Context, option: click.Parameter, text: str) -> float:
 
 def _with_token(network: NetworkConfig) -> NetworkConfig:
     """A recording never holds the dashboard's token, so this PC's own configuration gives it."""
-    if network.dashboard_token or not (path := os.environ.get("DAQ_CONFIG")):
+    if network.dashboard_token or not (path := rig_file(None)):
         return network
     try:
         token = load_config(Path(path)).network.dashboard_token

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 from daq_service.config.matrix import matrix_problems
@@ -13,6 +14,15 @@ _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,31}")
 _TAKEN = ("plate", "imu", "net", "accelerometer", "displacement")
 # A subscription is to every topic that begins with it.
 _TAKEN_BEGINNINGS = ("event", "status", "metrics")
+
+
+@dataclass(frozen=True)
+class Problem:
+    table: str
+    """Such as "network" or "imus.chest". Empty if it may be of any."""
+    text: str
+    key: str = ""
+    """The one whose value could not be read, if that is the problem."""
 
 
 def name_problems(tables: Mapping[str, Any]) -> Iterator[str]:
@@ -38,30 +48,37 @@ def name_problems(tables: Mapping[str, Any]) -> Iterator[str]:
                 yield f"{seen[plain]} and {section} have the same name. Rename one."
 
 
-def contradictions(config: Config, given: Mapping[str, Mapping[str, Any]]) -> Iterator[str]:
-    """``given`` has the keys that were set for each device, as opposed to left at the default."""
-    if not config.devices:
-        yield 'plate.driver and imu.driver are both "off". Switch one on.'
-    real = any(device.driver != "sim" for device in config.devices.values())
-    for name, device in config.named.items():
-        at = config.section_of(name)
-        if real and device.driver == "sim" and "driver" not in given[name]:
-            yield f'{at}.driver is missing, and the rig has real devices. Give it, or write "sim".'
-        if isinstance(device, PlateConfig):
-            yield from _plate(at, device, "sensitivity_mv_per_n" in given[name])
-        if isinstance(device, ImuConfig):
-            yield from _imu(at, device)
-        if isinstance(device, PlateConfig | ImuConfig):
-            yield from _either(at, device)
+def contradictions(config: Config, given: Mapping[str, Mapping[str, Any]]) -> Iterator[Problem]:
+    """``given`` has the keys that were set for each device, as opposed to left at the default.
+
+    A key whose value could not be read has None.
+    """
+    for name in config.named:
+        for text in _device(config, name, given[name]):
+            yield Problem(config.section_of(name), text)
     yield from _shared_hardware(config)
-    yield from _sync(config)
-    yield from _network(config.network)
+    yield from (Problem("sync", text) for text in _sync(config))
+    yield from (Problem("network", text) for text in _network(config.network))
     for name in dict.fromkeys(fault.device for fault in config.simulation.faults):
         if name not in config.named:
-            yield (
+            yield Problem(
+                "simulation",
                 f'simulation.faults names the device "{name}", which the rig lacks. Choose one '
-                f"of: {', '.join(config.devices)}."
+                f"of: {', '.join(config.devices)}.",
             )
+
+
+def _device(config: Config, name: str, given: Mapping[str, Any]) -> Iterator[str]:
+    at, device = config.section_of(name), config.named[name]
+    real = any(one.driver != "sim" for one in config.devices.values())
+    if real and device.driver == "sim" and "driver" not in given:
+        yield f'{at}.driver is missing, and the rig has real devices. Give it, or write "sim".'
+    if isinstance(device, PlateConfig):
+        yield from _plate(at, device, "sensitivity_mv_per_n" in given)
+    if isinstance(device, ImuConfig):
+        yield from _imu(at, device, given.get("port", "") is None)
+    if isinstance(device, PlateConfig | ImuConfig):
+        yield from _either(at, device)
 
 
 def _plate(at: str, plate: PlateConfig, calibrated: bool) -> Iterator[str]:
@@ -97,8 +114,8 @@ def _eight_channels(at: str, plate: PlateConfig, calibrated: bool) -> Iterator[s
         yield f"{at}.cop_correction needs twelve values, P1 to P6 for x and then for y, or none."
 
 
-def _imu(at: str, imu: ImuConfig) -> Iterator[str]:
-    if imu.driver == "serial" and not imu.port:
+def _imu(at: str, imu: ImuConfig, port_is_unread: bool) -> Iterator[str]:
+    if imu.driver == "serial" and not imu.port and not port_is_unread:
         yield f"{at}.port is missing. `daq devices` lists the serial ports."
     if not isinstance(imu.forward, str) and not any(imu.forward):
         yield f"{at}.forward is a zero vector. Give the sensor axis that points forward."
@@ -114,7 +131,7 @@ def _either(at: str, device: PlateConfig | ImuConfig) -> Iterator[str]:
         )
 
 
-def _shared_hardware(config: Config) -> Iterator[str]:
+def _shared_hardware(config: Config) -> Iterator[Problem]:
     users: dict[tuple[str, ...], str] = {}
     for name, device in config.devices.items():
         if isinstance(device, PlateConfig) and device.driver == "ni":
@@ -125,7 +142,8 @@ def _shared_hardware(config: Config) -> Iterator[str]:
             continue
         at = f"{config.section_of(name)}.{key}"
         if (first := users.setdefault((key, what.lower(), place.lower()), at)) != at:
-            yield f'{first} and {at} are both "{what}". Give each its own from `daq devices`.'
+            text = f'{first} and {at} are both "{what}". Give each its own from `daq devices`.'
+            yield Problem(config.section_of(name), text)
 
 
 def _sync(config: Config) -> Iterator[str]:

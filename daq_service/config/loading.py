@@ -1,17 +1,19 @@
 """A configuration from a file or from plain values, and back."""
 
 import sys
+import tomllib
 from collections.abc import Iterator, Mapping
-from importlib import import_module
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import msgspec
 
-from daq_service.config.contradictions import contradictions, name_problems
-from daq_service.config.sections import KINDS, Config, ImuConfig, PlateConfig, RecordingConfig
-from daq_service.config.toml_file import convert, read_toml
-from daq_service.errors import ConfigError
+from daq_service.config.broken_lines import salvage
+from daq_service.config.contradictions import Problem
+from daq_service.config.sections import KINDS, Config, RecordingConfig
+from daq_service.config.sifting import sift
+from daq_service.config.toml_file import read_toml_text, refuse
 
 _PATH_KEYS = (
     ("plate", "path"),
@@ -20,48 +22,58 @@ _PATH_KEYS = (
     ("recording", "spare_directory"),
     ("network", "keys"),
 )
-_BUILT_IN = {"plate": PlateConfig, "imu": ImuConfig}
+
+
+@dataclass(frozen=True)
+class Reading:
+    """All that is wrong with a file, and what can be made of the rest."""
+
+    config: Config
+    """A value that cannot be read has its default. Rely only on tables without a problem."""
+    problems: tuple[Problem, ...] = ()
+
+    def is_sound(self, table: str) -> bool:
+        return not any(problem.table in (table, "") for problem in self.problems)
 
 
 def load_config(path: str | Path | None = None, base: Config | None = None) -> Config:
     """Read a TOML file. What it does not set comes from ``base``, or else from the defaults."""
     if path is None:
         return base or Config()
-    settings, folder = read_toml(Path(path)), Path(path).absolute().parent
-    for table, key in _paths(settings):
-        table[key] = str(folder / Path(table[key]).expanduser())
-    _refuse_ipc_on_windows(settings, str(path))
+    reading = read_config(Path(path), base)
+    refuse(str(path), (problem.text for problem in reading.problems))
+    return reading.config
+
+
+def read_config(path: Path, base: Config | None = None) -> Reading:
+    """Raises ``ConfigError`` only if the file has no text to read."""
+    return parse_config(read_toml_text(path), path.absolute().parent, base)
+
+
+def parse_config(text: str, folder: Path, base: Config | None = None) -> Reading:
+    """Relative paths count from ``folder``."""
+    text, broken = salvage(text)
+    settings = tomllib.loads(text)
+    problems = [Problem(line.table, line.problem, line.key) for line in broken]
+    for name, table, key in _paths(settings):
+        if any(letter < " " for letter in table[key]):
+            problems.append(Problem(name, _escaped(f"{name}.{key}"), key))
+            del table[key]
+        else:
+            table[key] = str(folder / Path(table[key]).expanduser())
+    problems += _ipc_on_windows(settings)
     if base is not None:
         settings = _merge(config_to_dict(base), settings)
     elif isinstance(recording := settings.setdefault("recording", {}), dict):
         recording.setdefault("directory", _default_directory(folder))
-    return config_from_dict(settings, str(path))
+    config, found = sift(settings, problems)
+    return Reading(config, (*problems, *found))
 
 
 def config_from_dict(settings: Mapping[str, Any], origin: str = "the configuration") -> Config:
     """Validate nested settings. ``origin`` names where they came from in any error."""
-    tables = {kind: settings.get(f"{kind}s", {}) for kind in KINDS}
-    _refuse(origin, name_problems(tables))
-    if "others" in settings:
-        raise ConfigError(f"{origin}: unknown key others. Remove it.")
-    rest = {
-        key: value for key, value in settings.items() if key[:-1] not in KINDS or key[-1] != "s"
-    }
-    config, given = convert(rest, Config, origin), {n: settings.get(n, {}) for n in _BUILT_IN}
-    further: dict[str, dict[str, Any]] = {"plates": {}, "imus": {}, "others": {}}
-    for kind, devices in tables.items():
-        for name, table in devices.items():
-            section = _BUILT_IN.get(kind) or import_module(KINDS[kind]).KIND.settings
-            device = convert(table, section, origin, f"{kind}s.{name}")
-            further[f"{kind}s" if kind in _BUILT_IN else "others"][name] = device
-            given[name] = table
-    config = msgspec.structs.replace(config, **further)
-    # A real device is never paired with a simulated one by mere omission.
-    if any(device.driver != "sim" for device in config.devices.values()):
-        for name in _BUILT_IN:
-            if "driver" not in given[name]:
-                config = config.with_device(name, driver="off")
-    _refuse(origin, contradictions(config, given))
+    config, problems = sift(settings)
+    refuse(origin, (problem.text for problem in problems))
     return config
 
 
@@ -74,20 +86,22 @@ def config_to_dict(config: Config) -> dict[str, Any]:
     return settings
 
 
-def _refuse(origin: str, problems: Iterator[str]) -> None:
-    if listed := "\n  and ".join(problems):
-        raise ConfigError(f"{origin}: {listed}")
-
-
-def _paths(settings: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
-    """Each table and key that holds a path."""
-    places = [(settings.get(section), key) for section, key in _PATH_KEYS]
+def _paths(settings: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any], str]]:
+    """Each table that holds a path, with its name and the path's key."""
+    places = [(section, settings.get(section), key) for section, key in _PATH_KEYS]
     for kind in KINDS:
         if isinstance(devices := settings.get(f"{kind}s"), dict):
-            places += [(table, "path") for table in devices.values()]
-    for table, key in places:
+            places += [(f"{kind}s.{name}", table, "path") for name, table in devices.items()]
+    for name, table, key in places:
         if isinstance(table, dict) and isinstance(table.get(key), str) and table[key]:
-            yield table, key
+            yield name, table, key
+
+
+def _escaped(key: str) -> str:
+    return (
+        f"{key} has a line break or a tab in it, since in double quotes a backslash before r, n or "
+        "t means one. Put a Windows path in single quotes, as in 'D:\\recordings\\new'."
+    )
 
 
 def _default_directory(folder: Path) -> str:
@@ -99,15 +113,16 @@ def _default_directory(folder: Path) -> str:
     return name if Path(name).is_dir() and not (folder / name).is_dir() else str(folder / name)
 
 
-def _refuse_ipc_on_windows(settings: dict[str, Any], origin: str) -> None:
+def _ipc_on_windows(settings: dict[str, Any]) -> Iterator[Problem]:
     """Only a file is refused for this, since a recording from Linux must open on Windows."""
-    if sys.platform == "win32" and isinstance(network := settings.get("network"), dict):
-        for key, port in (("publish", 5555), ("control", 5556)):
-            if str(network.get(key)).startswith("ipc://"):
-                raise ConfigError(
-                    f"{origin}: network.{key} is an ipc:// address, which does not work on "
-                    f'Windows. Write it like "tcp://127.0.0.1:{port}".'
-                )
+    on_windows, network = sys.platform == "win32", settings.get("network")
+    for key, port in (("publish", 5555), ("control", 5556)):
+        if on_windows and isinstance(network, dict) and str(network.get(key)).startswith("ipc://"):
+            text = (
+                f"network.{key} is an ipc:// address, which does not work on Windows. Write it "
+                f'like "tcp://127.0.0.1:{port}".'
+            )
+            yield Problem("network", text, key)
 
 
 def _merge(base: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,39 +1,70 @@
 """Reads TOML into checked structures, with errors that name the key and the fix."""
 
+import contextlib
+import itertools
 import math
+import re
+import sys
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
 import msgspec
 
+from daq_service.config.broken_lines import salvage
 from daq_service.errors import ConfigError
 from drivers.wrong_values import in_plain_words
 
 T = TypeVar("T")
 MAX_CONFIG_BYTES = 1 << 20
+SPLIT_BY_COMMAS = "A decimal comma splits a number in two: write 7.81, not 7,81."
+
+# What Notepad calls ANSI is the PC's own code page.
+_ANSI = "mbcs" if sys.platform == "win32" else "cp1252"
+_OTHER_UNITS = {"m": {"centimetres": 0.01, "millimetres": 0.001}, "mm": {"metres": 1000.0}}
 
 
-def read_toml(path: Path) -> dict[str, Any]:
-    """Parse a TOML file as any editor saves it, Notepad's byte-order marks included."""
+def read_toml_text(path: Path) -> str:
+    """The text of a file as any editor saves it, with plain line ends."""
     try:
         with path.open("rb") as file:
             raw = file.read(MAX_CONFIG_BYTES + 1)
     except OSError as error:
-        raise ConfigError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+        raise ConfigError(f"{path}: cannot be read ({error.strerror}). {_where(path)}") from None
     if len(raw) > MAX_CONFIG_BYTES:
         raise ConfigError(f"{path}: is over 1 MiB, so it is no settings file. Check the path.")
-    try:
-        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
-    except UnicodeDecodeError:
-        raise ConfigError(f"{path}: is not UTF-8 text. Save it as UTF-8.") from None
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise ConfigError(
-            f"{path}: is not valid TOML: {error}. Put text in quotes, a Windows path in single "
-            "quotes, and write decimals with a point."
-        ) from None
+    encodings = ["utf-16"] if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else ["utf-8-sig", _ANSI]
+    for encoding in encodings:
+        with contextlib.suppress(UnicodeDecodeError):
+            return raw.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
+    raise ConfigError(f"{path}: is not UTF-8 text. Save it as UTF-8.")
+
+
+def saved_as_text(path: Path) -> str:
+    """A sentence if Notepad has added .txt to the file's name, and otherwise nothing."""
+    with contextlib.suppress(OSError, ValueError):
+        if Path(f"{path}.txt").is_file() and not path.exists():
+            return (
+                f"It was saved as {path.name}.txt, and Windows hides that ending. Rename it, or "
+                'in Notepad choose "All files" when you save.'
+            )
+    return ""
+
+
+def _where(path: Path) -> str:
+    return saved_as_text(path) or "Check the path."
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text, broken = salvage(read_toml_text(path))
+    refuse(str(path), (line.problem for line in broken))
+    return tomllib.loads(text)
+
+
+def refuse(origin: str, problems: Iterable[str]) -> None:
+    if listed := "\n  and ".join(problems):
+        raise ConfigError(f"{origin}: {listed}")
 
 
 def convert(settings: Mapping[str, Any], kind: type[T], origin: str, table: str = "") -> T:
@@ -41,13 +72,46 @@ def convert(settings: Mapping[str, Any], kind: type[T], origin: str, table: str 
 
     ``table`` is where in the file the values are, if not at its top.
     """
+    if problem := value_problem(settings, kind, table):
+        raise ConfigError(f"{origin}: {problem}")
+    return msgspec.convert(settings, kind)
+
+
+def value_problem(settings: Mapping[str, Any], kind: Any, table: str = "") -> str:
+    """The first thing that is wrong with the values, or nothing."""
     for key, value in _leaves(settings, table):
         if isinstance(value, float) and not math.isfinite(value):
-            raise ConfigError(f"{origin}: {key} is {value}. Give a finite number.")
+            return f"{key} is {value}. Give a finite number."
     try:
-        return msgspec.convert(settings, kind)
+        msgspec.convert(settings, kind)
     except msgspec.ValidationError as error:
-        raise ConfigError(f"{origin}: {in_plain_words(error, kind, table)}") from None
+        return in_plain_words(error, kind, table)
+    return ""
+
+
+def likely_slip(key: str, value: object, section: Any) -> str:
+    """What the writer of a value that ``section`` refuses may have meant, or nothing."""
+
+    def fits(other: object) -> bool:
+        return not value_problem({key: other}, section)
+
+    if isinstance(value, str) and re.fullmatch(r"-?\d+,\d+", value):
+        number = value.replace(",", ".")
+        if fits(float(number)):
+            return f"It has a decimal comma: write {number}, without quotes."
+    if isinstance(value, list) and _has_whole_neighbours(value):
+        shorter = ([0.5] * length for length in range(1, min(len(value), 16)))
+        if not fits([0.5] * len(value)) and any(map(fits, shorter)):
+            return SPLIT_BY_COMMAS
+    if isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e9:
+        for unit, factor in _OTHER_UNITS.get(key.rpartition("_")[2], {}).items():
+            if fits(value * factor):
+                return f"If {value:g} is in {unit}, write {value * factor:g}."
+    return ""
+
+
+def _has_whole_neighbours(values: list[object]) -> bool:
+    return any(type(a) is int and type(b) is int for a, b in itertools.pairwise(values))
 
 
 def _leaves(value: object, key: str = "") -> Iterator[tuple[str, object]]:

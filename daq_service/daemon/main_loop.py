@@ -8,7 +8,7 @@ import math
 import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 
 import zmq
 from msgspec import structs
@@ -42,7 +42,7 @@ from daq_service.wire.publisher import Publisher
 _TICK_S = 0.05
 # While somebody waits for another thread's work.
 _QUICK_TICK_S = 0.004
-_LEFTOVERS_S = 3.0
+_LEFTOVERS_S, _CHECKS_S = 3.0, 1.0
 # How long the end waits: for results, for a folder whose recordings the spare one holds if it was
 # told to stop and if not, and for any disk at all.
 _RESULTS_S, _TOLD_S, _UNTOLD_S, _UNSAFE_S = 20.0, 3.0, 60.0, 120.0
@@ -102,6 +102,7 @@ class Daemon:
         """Acquire until ``stop`` is set or the time is up; with no duration, until files end."""
         self._more_notices = notices
         self._leftovers.looked.wait(_LEFTOVERS_S)
+        wait([self._trials.preconditions.checks.looking], _CHECKS_S)
         stop.wait(self._joined_at - time.perf_counter())
         self._greet()
         engine = self.rig.engine

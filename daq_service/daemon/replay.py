@@ -11,9 +11,10 @@ import zmq
 from daq_service.daemon.network.control import ControlServer
 from daq_service.daemon.network.sockets import JOIN_S, Socket, bound
 from daq_service.daemon.rig.monitor import Monitor
-from daq_service.daemon.status import device_report, status_message, with_absent
+from daq_service.daemon.status import calibration_report, device_report, status_message, with_absent
 from daq_service.errors import RefusedError
 from daq_service.pipeline.stages import compile_stages
+from daq_service.storage.formats.recorded_findings import recorded_calibrations
 from daq_service.storage.playback.player import Player
 from daq_service.study.index import trial_at
 from daq_service.wire.format import Fields, new_event
@@ -50,6 +51,8 @@ class Replay:
         self._publisher = Publisher(self._send)
         self._control = ControlServer(control, self._answer, player.file.config.network.keys)
         self._monitors: dict[str, Monitor] = {}
+        played = player.file
+        self._calibrations = recorded_calibrations(played.trial, played.config, played.config)
         self._position_s = self._status_due = self._serve_due = 0.0
         self._on_status: Callable[[Fields], None] = lambda status: None
         if speed != math.inf:
@@ -147,6 +150,8 @@ class Replay:
                 state = "running"
                 known |= monitor.report(monitor.last.t_read)
                 known |= {"rate_hz": monitor.last.rate_hz, "description": "replayed"}
+            if name in self._calibrations:
+                known |= calibration_report(self._calibrations[name])
             devices[name] = device_report(kind.name, state, **known)
         running = None
         if trial and self._amended and self._monitors and self._position_s >= 0:

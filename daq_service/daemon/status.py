@@ -7,6 +7,7 @@ from msgspec import structs
 
 from daq_service import __version__
 from daq_service.config import Config
+from daq_service.config.calibration import Calibration, CalibrationState
 from daq_service.daemon.visit.stage import Stage, StageName
 from daq_service.daemon.visit.target import Target
 from daq_service.pipeline.kinds import sample_topics
@@ -52,7 +53,18 @@ def with_absent(devices: dict[str, Fields]) -> dict[str, Fields]:
     return {name: device_report(name, "off") for name in ("plate", "imu")} | devices
 
 
+def calibration_report(calibration: Calibration) -> Fields:
+    return {
+        "calibration": calibration.state.value,
+        "calibration_text": calibration.text,
+        "slips": [slip.text for slip in calibration.slips],
+    }
+
+
 def device_report(kind: str, state: str, **known: Any) -> Fields:
+    if kind == "plate":
+        unchecked = Calibration(CalibrationState.UNCHECKED, "", (), ())
+        known = calibration_report(unchecked) | known
     return {
         "kind": kind,
         "state": state,

@@ -71,7 +71,11 @@ class Bench:
             takes = [read(path, self.read_options, warn) for path in self.files]
             keeper.source, keeper.files = "file", [str(path) for path in self.files]
             keeper.shelf = "simulated" if any(map(_is_simulated, self.files)) else "rig"
+            plates = [take.plate for take in takes if take.volts is not None]
+            if plates == [takes[0].plate] * len(takes):
+                keeper.plate = takes[0].plate
             return takes
+        keeper.plate, keeper.fault = self.config.plate, self.fault
         keeper.source, keeper.shelf = ("simulated",) * 2 if self.simulated else ("live", "rig")
         if self.simulate:
             return simulate(self._lab(sensors_m), steps, self.config)

@@ -9,8 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from daq_service import __version__
+from daq_service.config import PlateConfig
+from daq_service.config.calibration import checked_settings
 from daq_service.labchecks.files import write_take
-from daq_service.labchecks.log import Shelf, new_check_folder, write_result
+from daq_service.labchecks.log import Shelf, folder_name, new_check_folder, write_result
 from daq_service.labchecks.result import CheckResult
 from daq_service.labchecks.take import Take
 from daq_service.storage.file_names import safe_name
@@ -30,6 +32,10 @@ class Keeper:
     source: str = "options"
     shelf: Shelf = "calculations"
     files: list[str] = field(default_factory=list)
+    plate: PlateConfig | None = None
+    """The settings that made newtons of the volts. None if the samples came as newtons."""
+    fault: str | None = None
+    """The one that the simulator was given."""
 
     def keep_take(self, take: Take) -> None:
         if self._folder:
@@ -51,6 +57,8 @@ class Keeper:
             "source": self.source,
             "files": self.files,
             "software": __version__,
+            "settings": self.plate and checked_settings(self.plate),
+            "fault": self.fault,
             "plot": None,
         }
         plot = self.plot or (self._folder and self._folder / "plot.png")
@@ -74,8 +82,7 @@ class Keeper:
     @cached_property
     def _folder(self) -> Path | None:
         try:
-            # Each plate has its own latest result.
-            name = self.check if self.device == "plate" else f"{self.check}.{self.device}"
+            name = folder_name(self.check, self.device)
             return new_check_folder(self.directory, self.shelf, name)
         except OSError as error:
             self._not_kept("The result", error)

@@ -25,6 +25,8 @@ class CheckResult:
     causes: list[Cause] = field(default_factory=list)
     """Any one fails the check."""
     advice: list[str] = field(default_factory=list)
+    conclusive: bool = True
+    """False if it was made so easy that a pass says nothing about the plate's calibration."""
 
     @property
     def outcome(self) -> str:
@@ -45,6 +47,7 @@ class CheckResult:
             },
             "causes": [asdict(cause) for cause in self.causes],
             "advice": self.advice,
+            "conclusive": self.conclusive,
             **self.tables,
         }
 

@@ -114,10 +114,11 @@ def test_a_trial_records_the_checks_that_ran_beside_the_daemon(check, tmp_path):
     words = ("weight", "--simulate", "--config", config)
     with DaemonProcess(config) as daemon:
         daemon.wait_until_standing()
-        assert check(*words).json["outcome"] == "pass"
-        latest = check(*words, "--fault", "dead").json
+        latest = check(*words).json
+        assert check(*words, "--fault", "dead").json["outcome"] == "fail"
         done = daemon.daq("trial", "start", "--subject", "S", "--condition", "C", "--duration", 1)
         assert done.returncode == 0, done.stderr
     (path,) = tmp_path.rglob("*.mcap")
-    recorded = {"date": latest["date"], "outcome": "fail", "source": "simulated"}
-    assert read_summary(path).trial.checks == {"weight": recorded | {"causes": ["dead"]}}
+    # A check with a simulated fault says nothing about the rig.
+    recorded = {"date": latest["date"], "outcome": "pass", "source": "simulated", "causes": []}
+    assert read_summary(path).trial.checks == {"weight": recorded}

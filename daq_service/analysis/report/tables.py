@@ -1,6 +1,7 @@
 """The tables of trials, as rows of text."""
 
 import math
+from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -19,10 +20,17 @@ from daq_service.analysis.report.wording import (
 )
 from daq_service.analysis.result import Result
 from daq_service.analysis.statistics.two_samples import describe
+from daq_service.config.calibration import CalibrationState
 from daq_service.methods.metrics import CATALOGUE
 from daq_service.methods.metrics.catalogue import AXES, names_in, stem_label
 from daq_service.storage.measurement import device_label
 
+_CALIBRATIONS: dict[str, str] = {
+    CalibrationState.PASSED: "It had passed the weight check with these settings.",
+    CalibrationState.FAILED: "It had failed a check with these settings.",
+    CalibrationState.CHANGED: "Its settings had changed, so a pass below is of other settings.",
+    CalibrationState.UNCHECKED: "It had passed no weight check with these settings.",
+}
 _CHECKS = {"weight": "Known weight", "rod": "Rod", "pendulum": "Pendulum", "adc": "ADC quality"}
 _SOURCES = {"live": "the rig", "file": "a file", "simulated": "the simulator"}
 _CAUSES = {
@@ -153,6 +161,15 @@ def checks(trials: Sequence[ReportedTrial]) -> list[dict[str, Any]]:
             }
             rows.setdefault(tuple(row.values()), {**row, "trials": 0})["trials"] += 1
     return list(rows.values())
+
+
+def calibrations(trials: Sequence[ReportedTrial]) -> list[dict[str, Any]]:
+    """Each state that a plate was in, and in how many trials."""
+    counts = Counter(pair for trial in trials for pair in trial.calibrations.items())
+    return [
+        {"plate": name, "state": str(state), "meaning": _CALIBRATIONS[state], "trials": count}
+        for (name, state), count in sorted(counts.items())
+    ]
 
 
 def _date(text: str) -> str:

@@ -52,6 +52,7 @@ class ReportedTrial:
     pendulum_m: float | None
     """The length behind the centre of mass, if there is one."""
     record: Trial | None
+    calibrations: dict[str, str]
     number: int = 0
 
     @cached_property
@@ -158,6 +159,7 @@ def load_trial(trial: StudyTrial, settings: Settings, options: ReadOptions) -> R
         devices={name: _device(measurement, name) for name in measurement.devices},
         pendulum_m=next(iter(lengths_m), None),
         record=measurement.record,
+        calibrations=measurement.calibrations,
     )
 
 

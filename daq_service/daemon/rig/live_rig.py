@@ -7,6 +7,7 @@ from datetime import datetime, timedelta
 
 from daq_service import __version__
 from daq_service.config import Config, config_to_dict
+from daq_service.config.calibration import CalibrationState, calibration_of
 from daq_service.daemon.rig.alignment import FIT_S, Alignment
 from daq_service.daemon.rig.backlog import Backlog
 from daq_service.daemon.rig.engine import Engine
@@ -15,7 +16,7 @@ from daq_service.daemon.rig.monitor import Monitor
 from daq_service.daemon.rig.plates import SOMEBODY_N, Plates
 from daq_service.daemon.rig.supervisor import Supervisor
 from daq_service.daemon.rig.sync_lines import SyncLines
-from daq_service.daemon.status import device_report, with_absent
+from daq_service.daemon.status import calibration_report, device_report, with_absent
 from daq_service.daemon.waiting import AwakeClock
 from daq_service.errors import DaqError, RefusedError
 from daq_service.pipeline.kinds import kinds_of
@@ -45,7 +46,11 @@ class LiveRig:
             self.monitors[name] = Monitor(name, kind.health(config.devices[name]), engine.emit)
         self.history = History(engine.stages, max(config.recording.pre_trial_s, FIT_S))
         engine.taps = (self.history, self._count)
-        self.plates = Plates(config, engine, self.devices, self.monitors)
+        self.calibrations = {
+            name: calibration_of(config, name, ()) for name in config.active_plates
+        }
+        """Another thread replaces each when it has read the plate's lab checks."""
+        self.plates = Plates(config, engine, self.devices, self.monitors, self.calibrations)
         self.alignments = {
             name: Alignment(name, config, engine, self.history) for name in config.active_imus
         }
@@ -156,6 +161,10 @@ class LiveRig:
             for name, tare in self.plates.tares.items()
             if tare.state == "lost"
         ]
+        for calibration in self.calibrations.values():
+            alarms += [slip.text for slip in calibration.slips]
+            if calibration.state is CalibrationState.FAILED:
+                alarms.append(calibration.text)
         alarms += filter(None, (self.backlog.alarm, *self._sync.alarms()))
         if self.engine.failure:
             alarms.append("The pipeline has failed.")
@@ -179,6 +188,7 @@ class LiveRig:
             known |= {"description": info.description, "counts_loss": info.counts_loss}
         if tare := self.plates.tares.get(name):
             known["tare"] = tare.report()
+            known |= calibration_report(self.calibrations[name])
         known |= {"warnings": device.warnings, "overruns": device.ring.overruns}
         return device_report(device.kind.name, state, problem=device.problem, **known)
 

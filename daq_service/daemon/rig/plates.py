@@ -7,6 +7,7 @@ from concurrent.futures import Future
 import numpy as np
 
 from daq_service.config import Config
+from daq_service.config.calibration import Calibration
 from daq_service.daemon.rig.engine import Engine
 from daq_service.daemon.rig.monitor import Monitor
 from daq_service.daemon.rig.supervisor import Supervisor
@@ -35,9 +36,10 @@ class Plates:
         engine: Engine,
         devices: dict[str, Supervisor],
         monitors: dict[str, Monitor],
+        calibrations: dict[str, Calibration],
     ) -> None:
         plates = config.active_plates
-        self._engine, self._monitors = engine, monitors
+        self._engine, self._monitors, self._calibrations = engine, monitors, calibrations
         self._devices = {name: devices[name] for name in plates}
         self.tares = {
             name: Tare(plate, engine, devices[name], monitors[name])
@@ -68,7 +70,7 @@ class Plates:
                 self._engine.post("warning", f"{name}: {refusal}", device=name)
         for waiting in [one for one in self._replies if all(f.done() for f in one[1].values())]:
             self._replies.remove(waiting)
-            _answer(*waiting)
+            self._answer(*waiting)
 
     def begin_tare(self, force: bool, device: str | None) -> Future[Fields]:
         """Tare one plate, or all. None is touched unless all of them can be tared."""
@@ -77,8 +79,11 @@ class Plates:
         if device and device not in self.tares:
             raise RefusedError(f'There is no plate "{device}". Choose {" or ".join(self.tares)}.')
         chosen = {device: self.tares[device]} if device else self.tares
-        for tare in chosen.values():
-            tare.check(force)
+        for name, tare in chosen.items():
+            try:
+                tare.check(force)
+            except RefusedError as refusal:
+                raise self._explained(name, refusal) from None
         reply: Future[Fields] = Future()
         self._replies.append((reply, {name: tare.begin(force) for name, tare in chosen.items()}))
         return reply
@@ -135,11 +140,18 @@ class Plates:
     def _interrupted(self) -> int:
         return sum(device.interruptions for device in self._devices.values())
 
+    def _answer(self, reply: Future[Fields], attempts: dict[str, Future[Fields]]) -> None:
+        for name, attempt in attempts.items():
+            if isinstance(refusal := attempt.exception(), RefusedError):
+                reply.set_exception(self._explained(name, refusal))
+                return
+        events = {name: attempt.result() for name, attempt in attempts.items()}
+        message = ", ".join(event["message"] for event in events.values())
+        reply.set_result(next(iter(events.values())) | {"message": message, "devices": events})
 
-def _answer(reply: Future[Fields], attempts: dict[str, Future[Fields]]) -> None:
-    if refusal := next(filter(None, (one.exception() for one in attempts.values())), None):
-        reply.set_exception(refusal)
-        return
-    events = {name: attempt.result() for name, attempt in attempts.items()}
-    message = ", ".join(event["message"] for event in events.values())
-    reply.set_result(next(iter(events.values())) | {"message": message, "devices": events})
+    def _explained(self, name: str, refusal: RefusedError) -> RefusedError:
+        """Wrong sensitivities make a still and empty plate seem loaded or restless."""
+        slip = self._calibrations[name].wrong_forces
+        if not slip or self._devices[name].state != "running":
+            return refusal
+        return RefusedError(f"{slip} With these settings the tare fails: {refusal}", (slip,))

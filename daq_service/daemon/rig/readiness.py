@@ -15,6 +15,8 @@ _TARE_PROBLEMS = {
 
 
 def device_problems(rig: LiveRig) -> Iterator[str]:
+    for calibration in rig.calibrations.values():
+        yield from calibration.spoilers
     for name, device in rig.devices.items():
         if device.state != "running":
             yield f"The {device.label} is {device.state}. {device.problem or 'Check its cable.'}"
@@ -29,6 +31,11 @@ def device_problems(rig: LiveRig) -> Iterator[str]:
         for name, tare in rig.plates.tares.items()
         if (problem := _TARE_PROBLEMS.get(tare.state))
     )
+    if not any(calibration.wrong_forces for calibration in rig.calibrations.values()):
+        yield from _load_problems(rig)
+
+
+def _load_problems(rig: LiveRig) -> Iterator[str]:
     if (load_n := rig.plates.load_n()) is not None and load_n < SOMEBODY_N:
         if len(rig.plates.tares) == 1:
             yield (

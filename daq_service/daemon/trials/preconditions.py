@@ -10,11 +10,11 @@ import msgspec
 from daq_service.daemon.rig.live_rig import LiveRig
 from daq_service.daemon.rig.readiness import device_problems
 from daq_service.daemon.trials.disk.recordings import OpenRecordings
+from daq_service.daemon.trials.known_checks import KnownChecks
 from daq_service.daemon.trials.known_study import KnownStudy
 from daq_service.daemon.trials.redoing import as_redo, find_redone, is_called
-from daq_service.daemon.waiting import Task, errand
+from daq_service.daemon.waiting import Task
 from daq_service.errors import DaqError, RefusedError
-from daq_service.labchecks.log import latest_checks
 from daq_service.storage.recording import Trial
 from daq_service.study.heights import NONE_STORED, GivenHeight
 from daq_service.study.subjects import Subject, find_subject, near_misses, set_subject
@@ -41,8 +41,7 @@ class Preconditions:
         self._study = study
         # What was read last stands in while the folder is away.
         self._subject = Subject("")
-        self._checks: dict[str, dict[str, object]] = {}
-        errand(self._read_checks)
+        self.checks = KnownChecks(rig, self._folder)
 
     def problems(self) -> Iterator[str]:
         yield from device_problems(self._rig)
@@ -79,7 +78,6 @@ class Preconditions:
             source = HeightFrom.SUBJECT if height_m else HeightFrom.CONFIGURATION
         trial = msgspec.structs.replace(
             trial,
-            checks=self._checks,
             visit=trial.visit or today(),
             height_m=height_m,
             height_from=source.value,
@@ -136,11 +134,7 @@ class Preconditions:
             return self._subject
         return self._study.subject(code)
 
-    def _read_checks(self) -> None:
-        self._checks = latest_checks(self._folder.directory, self._rig.config.simulated)
-
     def _read(self, code: str) -> Subject:
-        self._folder.require()
-        self._read_checks()
+        self.checks.read()
         self._subject = find_subject(self._folder.directory, code) or Subject(code)
         return self._subject

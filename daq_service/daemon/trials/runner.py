@@ -158,6 +158,7 @@ class Trials:
             taking.order = taking.order.with_feedback(feedback)
 
     def tick(self, now: float) -> None:
+        self.preconditions.checks.tick()
         if self._count_in:
             next(self._count_in, None)
         taking = self._taking
@@ -260,7 +261,14 @@ class Trials:
     def _begin(self, order: Order, at_s: float | None = None) -> Fields:
         rig, engine, problems = self._rig, self._rig.engine, self._problems(order)
         taking = Taking(order, Phase.RECORDING)
-        trial = structs.replace(order.trial, overridden=problems, order=self._study.next_order())
+        checks = self.preconditions.checks
+        trial = structs.replace(
+            order.trial,
+            overridden=problems,
+            order=self._study.next_order(),
+            checks=checks.latest,
+            plate_checks=checks.of_plates,
+        )
         self.surface.note_trial(trial, order.surface)
         rig.before_trial(trial)
         with engine.held():

@@ -5,13 +5,15 @@ from dataclasses import replace
 from typing import Any
 
 from daq_service.config import Config
+from daq_service.config.calibration import Calibration, calibration_of
 from daq_service.findings import Code, Finding, lasts_as_planned
 from daq_service.storage.measurement import device_label
 from daq_service.storage.recording.contents import Contents
-from daq_service.storage.recording.layout import Event
+from daq_service.storage.recording.layout import Event, Trial
 
 # The last blocks of two devices may be a moment apart, but not a second.
 _EARLY_END_S = 1.0
+_AT_THE_RIG = ("driver", "device", "channels", "range_lines")
 
 
 def recorded_findings(contents: Contents) -> Iterator[Finding]:
@@ -22,6 +24,20 @@ def recorded_findings(contents: Contents) -> Iterator[Finding]:
         yield Finding("check", f"Started despite: {_sentence(problem)}", code=Code.FORCED)
     yield from _completeness(contents)
     yield from _faults(contents)
+
+
+def recorded_calibrations(
+    trial: Trial | None, recorded: Config, applied: Config
+) -> dict[str, Calibration]:
+    """Of each plate at the trial's start, for the settings that its samples are read with."""
+    calibrations = {}
+    for name, plate in recorded.active_plates.items():
+        if trial and trial.plate_checks and name in trial.plate_checks:
+            # These decided what was recorded, and no other settings can change that.
+            fixed = {key: getattr(plate, key) for key in _AT_THE_RIG}
+            config = applied.with_device(name, **fixed)
+            calibrations[name] = calibration_of(config, name, trial.plate_checks[name])
+    return calibrations
 
 
 def trial_events(contents: Contents) -> Iterator[Event]:

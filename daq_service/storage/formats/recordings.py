@@ -11,7 +11,11 @@ from daq_service.findings import Code, Finding
 from daq_service.storage.formats.axes import Axes
 from daq_service.storage.formats.file_config import Settings
 from daq_service.storage.formats.options import ReadOptions
-from daq_service.storage.formats.recorded_findings import recorded_findings, trial_events
+from daq_service.storage.formats.recorded_findings import (
+    recorded_calibrations,
+    recorded_findings,
+    trial_events,
+)
 from daq_service.storage.formats.recorded_series import RecordedImu, RecordedPlate
 from daq_service.storage.measurement import (
     Excerpt,
@@ -40,9 +44,12 @@ def read_recording(path: Path, options: ReadOptions) -> Measurement:
     header, trial, recorded = reader.header, reader.header.trial, reader.config
     settings, part = Settings.load(options, recorded), options.excerpt or Excerpt()
     refuse_too_long(reader, part.start_s or 0.0, math.inf if part.end_s is None else part.end_s)
+    calibrations = recorded_calibrations(trial, recorded, settings.config or recorded)
+    # They come first, since a wrong calibration explains much of what else is found.
+    findings = [finding for one in calibrations.values() for finding in one.findings]
     with within_memory(path):
         contents = Contents(reader)
-        findings = list(recorded_findings(contents))
+        findings += recorded_findings(contents)
         devices = _devices(contents, settings, options, findings)
     # The trial's own height is that of the rig's first IMU.
     first_imu = next(iter(recorded.active_imus), "imu")
@@ -62,6 +69,7 @@ def read_recording(path: Path, options: ReadOptions) -> Measurement:
         started=header.started,
         config=settings.config,
         simulated=tuple(name for name, one in recorded.devices.items() if one.driver == "sim"),
+        calibrations={name: one.state for name, one in calibrations.items()},
         findings=tuple(findings),
         warnings=tuple(finding.text for finding in findings),
         marks=tuple(sorted(_marks(contents), key=lambda mark: mark.t_s)),

@@ -10,6 +10,7 @@ import numpy as np
 from msgspec import Meta, Struct, field
 
 from daq_service.config import Config
+from daq_service.config.calibration import PastCheck
 from daq_service.pipeline.kinds import kinds_of
 from daq_service.pipeline.raw_block import Index, RateHz, RawBlock
 
@@ -54,6 +55,8 @@ class Trial(Struct, frozen=True):
     """For a redo, the id of the first trial that was taken again."""
     order: int = 0
     """Counts the trials of a study from 1, whatever the PC's clock says. 0 if it is not known."""
+    plate_checks: dict[str, tuple[PastCheck, ...]] | None = None
+    """What each plate's calibration is derived from. None in older recordings."""
 
 
 class Header(Struct, frozen=True):
