@@ -2,7 +2,9 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +12,14 @@ import click
 
 from daq_service.cli.common import json_option, rig_file, warn
 from daq_service.cli.reading import reading_options
-from daq_service.config import load_config
+from daq_service.config import Config, load_config
+from daq_service.config.calibration import calibration_of
 from daq_service.errors import InputError
-from daq_service.labchecks.bench import Bench, under_test
+from daq_service.labchecks.bench import Bench, Operator, under_test
 from daq_service.labchecks.from_daemon import running_config
 from daq_service.labchecks.keeping import Keeper
+from daq_service.labchecks.log import CheckLog
+from daq_service.labchecks.routines import Step
 from daq_service.storage.formats import ReadOptions
 
 Command = Callable[..., Any]
@@ -29,7 +34,21 @@ class Between(click.FloatRange):
         return self.fail("nan is not a number.", param, ctx) if math.isnan(number) else number
 
 
+@dataclass(frozen=True)
+class Caller:
+    """As the object of click's context, it stands in for the terminal and its configuration."""
+
+    config: Config
+    operator: Operator
+
+
 class _Terminal:
+    def plan(self, steps: list[Step]) -> None:
+        """Each step says where it is in the order."""
+
+    def instruct(self, step: Step) -> None:
+        self.tell(f"\n{step.name}, {step.seconds:g} s. {step.instruction}")
+
     def tell(self, text: str) -> None:
         click.echo(text, err=True)
 
@@ -61,13 +80,17 @@ def bench_options(*faults: str) -> Decorator:
             if fault and not simulate:
                 raise click.UsageError("--fault needs --simulate.")
             _require_new_plot(plot)
-            rig = load_config(rig_file(read_options.config_path))
+            context = click.get_current_context()
+            caller = context.find_object(Caller)
+            if caller is None:
+                caller = Caller(load_config(rig_file(read_options.config_path)), _Terminal())
+            rig, operator = caller.config, caller.operator
             measures = faults and not (files or simulate or values.get("amplitude_v"))
             running = running_config(rig.network) if measures else None
             if running and read_options.config_path and running.devices != rig.devices:
                 warn("The daemon runs with other settings than this file's, and those are checked.")
             config, names = under_test(rig := running or rig, devices)
-            check = click.get_current_context().command.name or ""
+            check = context.command.name or ""
             bench = Bench(
                 config=config,
                 names=names,
@@ -77,10 +100,12 @@ def bench_options(*faults: str) -> Decorator:
                 read_options=read_options,
                 simulate=simulate,
                 fault=fault,
-                keeper=Keeper(check, rig.recording.directory, warn, plot, names[0]),
-                operator=_Terminal(),
+                keeper=Keeper(check, rig.recording.directory, operator.warn, plot, names[0]),
+                operator=operator,
             )
-            command(bench, **values)
+            uses_the_settings = measures or simulate or (files and read_options.config_path)
+            with _naming_slips(bench) if faults and uses_the_settings else nullcontext():
+                command(bench, **values)
 
         path = click.Path(path_type=Path)
         options = [click.argument("files", nargs=-1, type=path)]
@@ -105,6 +130,26 @@ def bench_options(*faults: str) -> Decorator:
         return decorated
 
     return decorate
+
+
+@contextmanager
+def _naming_slips(bench: Bench) -> Iterator[None]:
+    """With wrong sensitivities, a check would blame the weight or the amplifier."""
+    name, rig = bench.names[0], bench.rig
+    if name not in rig.active_plates:
+        yield
+        return
+    checks = CheckLog(rig.recording.directory).of_plate(name, rig.active_plates[name])
+    calibration = calibration_of(rig, name, checks)
+    for slip in calibration.slips:
+        bench.operator.warn(slip.text)
+    try:
+        yield
+    except InputError as error:
+        slip_text = calibration.wrong_forces
+        if slip_text and slip_text not in str(error):
+            raise InputError(f"{slip_text} With these settings the check fails: {error}") from None
+        raise
 
 
 def _require_new_plot(plot: Path | None) -> None:

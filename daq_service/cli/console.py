@@ -64,7 +64,7 @@ class Console(logging.Handler):
     def __init__(self, log_file: Path | None) -> None:
         super().__init__()
         self._queue: queue.Queue[logging.LogRecord | str | None] = queue.Queue(_BACKLOG)
-        self._live = log_file is None and sys.stdout is not None and sys.stdout.isatty()
+        self.is_terminal = log_file is None and sys.stdout is not None and sys.stdout.isatty()
         self._logged_at = -math.inf
         self._output: logging.Handler
         if log_file:
@@ -75,7 +75,7 @@ class Console(logging.Handler):
             self._output.setFormatter(_Lines(False, "%Y-%m-%d %H:%M:%S"))
         else:
             self._output = logging.StreamHandler(sys.stdout)
-            journal = "JOURNAL_STREAM" in os.environ and not self._live
+            journal = "JOURNAL_STREAM" in os.environ and not self.is_terminal
             self._output.setFormatter(_Lines(journal, "%H:%M:%S"))
         self._to_file = log_file is not None
         self._thread = threading.Thread(target=self._write, name="console", daemon=True)
@@ -101,7 +101,7 @@ class Console(logging.Handler):
 
     def show_status(self, status: Fields) -> None:
         measured = any(device["rate_hz"] is not None for device in status["devices"].values())
-        if self._live:
+        if self.is_terminal:
             self._offer(status_line(status))
         elif measured and status["t_s"] - self._logged_at >= _STATUS_LOGGED_EVERY_S:
             self._logged_at = status["t_s"]
@@ -123,7 +123,7 @@ class Console(logging.Handler):
         self._draw("")
 
     def _draw(self, line: str) -> None:
-        if self._live:
+        if self.is_terminal:
             width = shutil.get_terminal_size().columns - 1
             with contextlib.suppress(OSError):
                 print(f"\r{line[:width]:<{width}}\r", end="", flush=True)

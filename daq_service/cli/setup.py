@@ -6,11 +6,9 @@ from pathlib import Path
 import click
 
 from daq_service.cli.common import config_option, echo_json, json_option
-from daq_service.config import read_toml
+from daq_service.config.loading import read_config
 from daq_service.errors import InputError
 from daq_service.shipped import shipped
-from daq_service.wire.format import Fields
-from drivers.errors import DriverError
 
 
 @click.command()
@@ -45,18 +43,12 @@ def devices_command(
         _listen(listen, as_json)
         return
 
-    from drivers.imu.serial_imu import list_serial_ports
-    from drivers.plate.ni import list_ni_devices
+    from drivers.discovery import found_devices
 
     if grpc is None and config_path:
         # This command helps to finish a configuration, so the rest of it may still be wrong.
-        plate = read_toml(config_path).get("plate")
-        grpc = str(plate.get("grpc", "")) if isinstance(plate, dict) else ""
-    found: Fields = {"ni": [], "ni_problem": "", "serial": list(map(asdict, list_serial_ports()))}
-    try:
-        found["ni"] = list(map(asdict, list_ni_devices(grpc or "")))
-    except DriverError as error:
-        found["ni_problem"] = str(error)
+        grpc = read_config(config_path).config.plate.grpc
+    found = found_devices(grpc or "")
     if as_json:
         echo_json(found)
         return

@@ -22,7 +22,8 @@ class Problem:
     """Such as "network" or "imus.chest". Empty if it may be of any."""
     text: str
     key: str = ""
-    """The one whose value could not be read, if that is the problem."""
+    left_out: bool = True
+    """Whether something was left out for it. Otherwise settings contradict each other."""
 
 
 def name_problems(tables: Mapping[str, Any]) -> Iterator[str]:
@@ -48,6 +49,10 @@ def name_problems(tables: Mapping[str, Any]) -> Iterator[str]:
                 yield f"{seen[plain]} and {section} have the same name. Rename one."
 
 
+def contradiction(table: str, text: str) -> Problem:
+    return Problem(table, text, left_out=False)
+
+
 def contradictions(config: Config, given: Mapping[str, Mapping[str, Any]]) -> Iterator[Problem]:
     """``given`` has the keys that were set for each device, as opposed to left at the default.
 
@@ -55,13 +60,13 @@ def contradictions(config: Config, given: Mapping[str, Mapping[str, Any]]) -> It
     """
     for name in config.named:
         for text in _device(config, name, given[name]):
-            yield Problem(config.section_of(name), text)
+            yield contradiction(config.section_of(name), text)
     yield from _shared_hardware(config)
-    yield from (Problem("sync", text) for text in _sync(config))
-    yield from (Problem("network", text) for text in _network(config.network))
+    yield from (contradiction("sync", text) for text in _sync(config))
+    yield from (contradiction("network", text) for text in _network(config.network))
     for name in dict.fromkeys(fault.device for fault in config.simulation.faults):
         if name not in config.named:
-            yield Problem(
+            yield contradiction(
                 "simulation",
                 f'simulation.faults names the device "{name}", which the rig lacks. Choose one '
                 f"of: {', '.join(config.devices)}.",
@@ -143,7 +148,7 @@ def _shared_hardware(config: Config) -> Iterator[Problem]:
         at = f"{config.section_of(name)}.{key}"
         if (first := users.setdefault((key, what.lower(), place.lower()), at)) != at:
             text = f'{first} and {at} are both "{what}". Give each its own from `daq devices`.'
-            yield Problem(config.section_of(name), text)
+            yield contradiction(config.section_of(name), text)
 
 
 def _sync(config: Config) -> Iterator[str]:

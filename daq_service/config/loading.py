@@ -10,11 +10,13 @@ from typing import Any
 import msgspec
 
 from daq_service.config.broken_lines import salvage
-from daq_service.config.contradictions import Problem
-from daq_service.config.sections import KINDS, Config, RecordingConfig
+from daq_service.config.contradictions import Problem, contradiction
+from daq_service.config.sections import KINDS, Config, NetworkConfig, RecordingConfig
 from daq_service.config.sifting import sift
 from daq_service.config.toml_file import read_toml_text, refuse
+from daq_service.errors import ConfigError
 
+_ADDRESS_KEYS = ("publish", "control", "dashboard")
 _PATH_KEYS = (
     ("plate", "path"),
     ("imu", "path"),
@@ -43,6 +45,25 @@ def load_config(path: str | Path | None = None, base: Config | None = None) -> C
     reading = read_config(Path(path), base)
     refuse(str(path), (problem.text for problem in reading.problems))
     return reading.config
+
+
+def load_for_set_up(path: Path | None) -> tuple[Config, list[str]]:
+    """The settings, and every problem that ``load_config`` would raise.
+
+    If there are any, the settings still say where a daemon without a rig can be found.
+    """
+    if path is None:
+        return Config(), []
+    try:
+        reading = read_config(path)
+    except ConfigError as error:
+        return parse_config("", path.absolute().parent).config, [str(error)]
+    config = reading.config
+    if any(one.table == "network" and not one.left_out for one in reading.problems):
+        addresses = {key: getattr(NetworkConfig(), key) for key in _ADDRESS_KEYS}
+        network = msgspec.structs.replace(config.network, **addresses)
+        config = msgspec.structs.replace(config, network=network)
+    return config, [f"{path}: {problem.text}" for problem in reading.problems]
 
 
 def read_config(path: Path, base: Config | None = None) -> Reading:
@@ -122,7 +143,7 @@ def _ipc_on_windows(settings: dict[str, Any]) -> Iterator[Problem]:
                 f"network.{key} is an ipc:// address, which does not work on Windows. Write it "
                 f'like "tcp://127.0.0.1:{port}".'
             )
-            yield Problem("network", text, key)
+            yield contradiction("network", text)
 
 
 def _merge(base: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

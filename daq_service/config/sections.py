@@ -129,6 +129,7 @@ class NetworkConfig(Section, frozen=True):
     keys: str = ""
     client_key: str = "local"
     insecure: bool = False
+    remote_setup: bool = False
 
 
 class RecordingConfig(Section, frozen=True):

@@ -6,7 +6,7 @@ from typing import Any
 
 import msgspec
 
-from daq_service.config.contradictions import Problem, contradictions, name_problems
+from daq_service.config.contradictions import Problem, contradiction, contradictions, name_problems
 from daq_service.config.sections import KINDS, Config, ImuConfig, PlateConfig
 from daq_service.config.toml_file import likely_slip, value_problem
 
@@ -50,7 +50,7 @@ def sift(
                 config = config.with_device(name, driver="off")
     if not config.devices and not unread:
         text = 'plate.driver and imu.driver are both "off". Switch one on.'
-        problems.append(Problem("plate", text, "driver"))
+        problems.append(contradiction("plate", text))
     return config, [*problems, *contradictions(config, given)]
 
 

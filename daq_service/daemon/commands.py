@@ -59,6 +59,8 @@ class Commands:
                 source = getattr(rig.devices.get(request.device), "source", None)
                 heard = getattr(source, "heard", None)
                 return {"bytes": heard(request.seconds) if heard else b""}
+            case requests.SetupRequest():
+                raise RefusedError("This daemon offers no Set-up. One from `daq run` does.")
             case _ if self._trials.shut:
                 raise RefusedError(STOPPING)
             case requests.Tare():

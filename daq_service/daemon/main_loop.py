@@ -15,12 +15,15 @@ from msgspec import structs
 
 from daq_service.config import Config
 from daq_service.daemon.commands import Commands
+from daq_service.daemon.network import requests
 from daq_service.daemon.network.audience import Audience
-from daq_service.daemon.network.control import ControlServer
+from daq_service.daemon.network.control import READ_ONLY, ControlServer
 from daq_service.daemon.network.sockets import JOIN_S, bound, sender
-from daq_service.daemon.notify import notify
+from daq_service.daemon.notify import notify, report_health
 from daq_service.daemon.rig.live_rig import LiveRig
 from daq_service.daemon.rig.sources import make_sources
+from daq_service.daemon.setup.commands import CHANGING, Running, SetupCommands
+from daq_service.daemon.setup.settings import RigSettings
 from daq_service.daemon.status import status_message
 from daq_service.daemon.trials.continuous import ContinuousRecording
 from daq_service.daemon.trials.disk.folder import Folder
@@ -34,6 +37,7 @@ from daq_service.daemon.visit.lead import Lead
 from daq_service.daemon.visit.outlook import status_parts
 from daq_service.daemon.visit.panel import Panel
 from daq_service.daemon.waiting import AwakeClock
+from daq_service.errors import RefusedError
 from daq_service.pipeline.stages import compile_stages
 from daq_service.pipeline.timeline import compile_timeline
 from daq_service.wire.format import Fields
@@ -49,11 +53,14 @@ _RESULTS_S, _TOLD_S, _UNTOLD_S, _UNSAFE_S = 20.0, 3.0, 60.0, 120.0
 
 
 @contextlib.contextmanager
-def open_daemon(config: Config) -> Iterator["Daemon"]:
-    """A daemon that owns its ports and its folder, and has compiled its code."""
+def open_daemon(config: Config, settings: RigSettings | None = None) -> Iterator["Daemon"]:
+    """A daemon that owns its ports and its folder, and has compiled its code.
+
+    It offers Set-up if it is given the ``settings`` that ``config`` is from.
+    """
     folder = Folder(config.recording, AwakeClock())
     with bound(config.network, zmq.XPUB) as sockets, folder.claimed():
-        daemon = Daemon(config, folder, *sockets)
+        daemon = Daemon(config, folder, *sockets, settings)
         try:
             yield daemon
         finally:
@@ -62,7 +69,12 @@ def open_daemon(config: Config) -> Iterator["Daemon"]:
 
 class Daemon:
     def __init__(
-        self, config: Config, folder: Folder, publish: zmq.Socket[bytes], control: zmq.Socket[bytes]
+        self,
+        config: Config,
+        folder: Folder,
+        publish: zmq.Socket[bytes],
+        control: zmq.Socket[bytes],
+        settings: RigSettings | None,
     ) -> None:
         self._joined_at = time.perf_counter() + JOIN_S
         self._config, self._clock = config, folder.clock
@@ -81,13 +93,19 @@ class Daemon:
         self._panel = Panel(lead)
         self._continuous = ContinuousRecording(rig, self._recordings)
         self._commands = Commands(rig, folder, lead, self._panel, body, self.status)
-        self._control = ControlServer(control, self._answer, config.network.keys)
+        self._control = ControlServer(control, self._answer, config.network.keys, config.network)
+        self._settings, self._is_followed = settings, False
+        """Whether this daemon is ending, and another follows in the same process."""
+        running = Running(rig, lambda: self._trials.phase is not None, lead.visitor)
+        self._setup = SetupCommands(settings, running) if settings else None
         self._leftovers = Leftovers(folder, study)
         self._leftovers.start(self._results.make_up)
         self._more_notices: Callable[[], list[str]] = list
         self._status_due = 0.0
 
     def close(self) -> None:
+        if self._setup:
+            self._setup.close()
         self._leftovers.close()
         self._results.close()
         self._trials.awake.want(False)
@@ -118,10 +136,18 @@ class Daemon:
             closing.callback(self._continuous.close)
             closing.callback(self._trials.shut_down)
             closing.callback(self.rig.stop)
-            closing.callback(notify, "STOPPING=1")
+            closing.callback(self._say_stopping, stop)
             self._continuous.tick(time.perf_counter())
             self.rig.start()
             self._serve(stop, duration_s, on_status)
+
+    def _say_stopping(self, stop: threading.Event) -> None:
+        """systemd would end a process that goes on after it has said this."""
+        refused = any(device.refusal for device in self.rig.devices.values())
+        if self._settings and not stop.is_set():
+            self._is_followed = self._settings.goes_on(settings_refused=refused)
+        if not self._is_followed:
+            notify("STOPPING=1")
 
     def _serve(
         self, stop: threading.Event, duration_s: float | None, on_status: Callable[[Fields], None]
@@ -138,6 +164,10 @@ class Daemon:
                 notify("READY=1")
             self._turn(now)
             self._continuous.tick(now)
+            if self._settings:
+                self._settings.tick(rig, self._clock.now)
+                if self._settings.restart_wanted:
+                    return
             if now >= self._status_due or played:
                 on_status(status := self._publish_status(now))
                 self._next_second(now, status)
@@ -157,6 +187,13 @@ class Daemon:
     def _answer(self, command: str, args: Fields) -> Fields | Future[Fields]:
         # Whoever has subscribed and then asks for something gets all that comes of it.
         self._greet()
+        if self._settings is None or self._setup is None:
+            return self._commands(command, args)
+        request = requests.parse_request(command, args)
+        if isinstance(request, requests.SetupRequest):
+            return self._setup(request)
+        if self._settings.changing and command not in READ_ONLY:
+            raise RefusedError(CHANGING)
         return self._commands(command, args)
 
     def _greet(self) -> None:
@@ -167,6 +204,8 @@ class Daemon:
         self._recordings.tick()
         self._trials.tick(now)
         self._commands.tick()
+        if self._setup:
+            self._setup.tick()
         self._lead.tick(now, idle=not self._commands.busy)
 
     def _publish_status(self, now: float) -> Fields:
@@ -182,9 +221,7 @@ class Daemon:
         self._audience.evict()
         # Getting here shows that the engine is free and no worker has died.
         if not any(device.hung for device in rig.devices.values()):
-            notify(
-                f"WATCHDOG=1\nSTATUS={' '.join(' '.join(status['alarms']).split()) or 'healthy'}"
-            )
+            report_health(status["alarms"])
         if not self._trials.running:
             rig.between_trials(now)
 
@@ -208,6 +245,8 @@ class Daemon:
                     break
             if now >= self._status_due:
                 on_status(self._publish_status(now))
+                if self._is_followed:
+                    notify("WATCHDOG=1")
                 if recordings.trouble:
                     notify("EXTEND_TIMEOUT_USEC=30000000")
         self._control.serve(0.0)

@@ -7,11 +7,12 @@ import socket
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
+from daq_service.daemon.network.requests import ONLY_FROM_THIS_PC
 from daq_service.dashboard.bodies import json_response
 from daq_service.dashboard.pages import login_page
 from daq_service.dashboard.sign_in import SignIns, is_secret
 from daq_service.dashboard.site_config import Settings
-from daq_service.wire.addresses import is_loopback
+from daq_service.wire.addresses import is_loopback, is_this_machine
 
 CSP_HEADER = "Content-Security-Policy"
 _HEADERS = {
@@ -26,7 +27,8 @@ _HEADERS = {
     "X-Content-Type-Options": "nosniff",
 }
 _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([\w.-]+))(?::\d{1,5})?")
-_PAGES = ("/", "/participant")
+_PAGES = ("/", "/participant", "/setup")
+_PROXY_HEADERS = ("Forwarded", "X-Forwarded-For", "X-Real-IP")
 _LOGIN_FILES = ("/favicon.ico", "/static/base.css", "/static/login.css", "/static/icon.svg")
 _LOGIN_FORMS = ("/login", "/logout", *_PAGES)
 
@@ -40,6 +42,7 @@ class Access:
     def __init__(self, settings: Settings) -> None:
         self._token = settings.network.dashboard_token
         self._loopback = is_loopback(settings.network.dashboard)
+        self._remote_setup = settings.network.remote_setup
         self._names = {"localhost"}
         if not self._loopback:
             machine = socket.gethostname().lower()
@@ -66,6 +69,14 @@ class Access:
             )
         with self._sign_ins.answering(request):
             return await handler(request)
+
+    def require_setup(self, request: web.Request) -> None:
+        """A proxy on this machine speaks for another one."""
+        own = request.transport.get_extra_info("sockname") if request.transport else None
+        is_local = own and is_this_machine(request.remote or "", own[0])
+        by_proxy = any(header in request.headers for header in _PROXY_HEADERS)
+        if not self._remote_setup and (by_proxy or not is_local):
+            raise web.HTTPForbidden(text=ONLY_FROM_THIS_PC)
 
     async def login(self, request: web.Request) -> web.Response:
         """The form is sent to the page's own address, so the browser keeps its #fragment."""

@@ -11,7 +11,8 @@ from aiohttp import WSCloseCode, web
 from msgspec import Meta, Struct
 
 from daq_service.client import Client
-from daq_service.daemon.network.requests import Position
+from daq_service.daemon.network.requests import Position, is_for_setup
+from daq_service.dashboard.access import Access
 from daq_service.dashboard.bodies import json_body, json_response
 from daq_service.dashboard.feed import Cursor, Feed, path_topics
 from daq_service.errors import DaqError, NoAnswerError
@@ -57,8 +58,8 @@ class _CountIn(Struct, forbid_unknown_fields=True):
 class Relay:
     """All of it runs on the event loop, but for the wait for a command's answer."""
 
-    def __init__(self, client: Client, feed: Feed) -> None:
-        self._client, self._feed = client, feed
+    def __init__(self, client: Client, feed: Feed, access: Access) -> None:
+        self._client, self._feed, self._access = client, feed, access
         self._pages: set[web.WebSocketResponse] = set()
         self._status_is_old = asyncio.Event()
 
@@ -91,7 +92,19 @@ class Relay:
 
     async def command(self, request: web.Request) -> web.Response:
         """The answer has the form that it has on the control socket."""
-        return await self._ask(await json_body(request, _Command))
+        asked = await json_body(request, _Command)
+        if is_for_setup(asked.command):
+            self._access.require_setup(request)
+        return await self._ask(asked)
+
+    async def check_plot(self, request: web.Request) -> web.Response:
+        self._access.require_setup(request)
+        run = request.query.get("run", "")
+        try:
+            plot = await asyncio.to_thread(lambda: self._client.command("setup_plot", run=run))
+        except DaqError as error:
+            raise web.HTTPNotFound(text=str(error)) from None
+        return web.Response(body=plot["png"], content_type="image/png")
 
     async def _ask(self, asked: _Command) -> web.Response:
         try:
@@ -108,7 +121,7 @@ class Relay:
                 "remedy": getattr(error, "remedy", ""),
             }
             return json_response({"ok": False, "error": str(error), **why})
-        if asked.command != "status":
+        if asked.command not in ("status", "setup"):
             self._status_is_old.set()
         return json_response({"ok": True, "result": result})
 

@@ -50,9 +50,10 @@ async def serve_client(
 ) -> None:
     recordings = None if settings.directory is None else Recordings(settings.directory)
     feed = Feed(recordings.identify if recordings else lambda file: None)
-    relay = Relay(client, feed)
+    access = Access(settings)
+    relay = Relay(client, feed, access)
     runner = web.AppRunner(
-        _application(Access(settings), relay, Folder(recordings, feed), feed),
+        _application(access, relay, Folder(recordings, feed), feed),
         access_log=None,
         logger=log,
         handler_cancellation=True,
@@ -88,15 +89,18 @@ def _application(access: Access, relay: Relay, folder: Folder, feed: Feed) -> we
         [
             web.get("/", file("operator.html")),
             web.get("/participant", file("participant.html")),
+            web.get("/setup", file("setup.html")),
             web.get("/favicon.ico", file("icon.svg")),
             web.get("/static/{name}", file()),
             web.post("/", access.login),
             web.post("/participant", access.login),
+            web.post("/setup", access.login),
             web.post("/login", access.login),
             web.post("/logout", access.logout),
             web.get("/api/sign-in", access.sign_in),
             web.get("/live", relay.live),
             web.post("/api/command", relay.command),
+            web.get("/api/check-plot", relay.check_plot, allow_head=False),
             web.post("/api/target", relay.target),
             web.post("/api/count-in", relay.count_in),
             web.get("/api/trials", study.trials),

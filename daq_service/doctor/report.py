@@ -8,7 +8,7 @@ from daq_service.doctor.check import Check, findings_of
 from daq_service.findings import verdict_of
 from daq_service.wire.format import Fields
 
-_MARKS = {"good": "ok", "check": "CHECK", "bad": "BAD"}
+_MARKS = {"good": "ok", "check": "CHECK", "bad": "BAD", "none": "-"}
 _INDENT = " " * 9
 
 
@@ -19,9 +19,7 @@ def report_lines(checks: Iterable[Check]) -> Iterator[str]:
         if not seen or seen[-1].device != check.device:
             yield check.device or "This PC"
         seen.append(check)
-        skipped = check.measured.startswith("not ") and not check.findings
-        mark = "-" if skipped else _MARKS[verdict_of(check.findings)]
-        yield f"  {mark:<6} {check.name:<13} {check.measured}"
+        yield f"  {_MARKS[_mark(check)]:<6} {check.name:<13} {check.measured}"
         for finding in check.findings:
             # A command in a remedy must stay on one line to be copied, so nothing is wrapped.
             yield textwrap.indent(finding.text, _INDENT)
@@ -34,5 +32,10 @@ def report_fields(checks: list[Check]) -> Fields:
     return {
         "verdict": verdict_of(findings),
         "findings": [asdict(finding) for finding in findings],
-        "checks": [asdict(check) for check in checks],
+        "checks": [asdict(check) | {"mark": _mark(check)} for check in checks],
     }
+
+
+def _mark(check: Check) -> str:
+    skipped = check.measured.startswith("not ") and not check.findings
+    return "none" if skipped else verdict_of(check.findings)

@@ -29,6 +29,11 @@ Reader = Callable[[Path, ReadOptions, Warn], Take]
 
 
 class Operator(Protocol):
+    def plan(self, steps: list[Step]) -> None:
+        """What follows the zeroing, before any of it is asked for."""
+
+    def instruct(self, step: Step) -> None: ...
+
     def tell(self, text: str) -> None: ...
 
     def warn(self, text: str) -> None: ...
@@ -79,6 +84,7 @@ class Bench:
         keeper.source, keeper.shelf = ("simulated",) * 2 if self.simulated else ("live", "rig")
         if self.simulate:
             return simulate(self._lab(sensors_m), steps, self.config)
+        self.operator.plan(steps)
         # The daemon's simulated rig may lack the rod's second IMU, and a rehearsal has its own.
         if self.simulated and not (self.through_daemon and len(self.names) > len(sensors_m)):
             return list(self._rehearsal(steps, sensors_m))
@@ -87,7 +93,7 @@ class Bench:
         return self._kept(self._from_devices(steps, bool(sensors_m), second_port))
 
     def _ask(self, step: Step) -> None:
-        self.operator.tell(f"\n{step.name}, {step.seconds:g} s. {step.instruction}")
+        self.operator.instruct(step)
         if not self.simulated:
             self.operator.wait()
 

@@ -26,7 +26,7 @@ from daq_service.labchecks.maths.wiring import (
 )
 from daq_service.labchecks.result import CheckResult, Row
 from daq_service.labchecks.take import Take, applicable, clipped
-from daq_service.methods.cop import to_subject
+from daq_service.methods.cop import outline_mm
 from daq_service.methods.transducer import Transducer
 from drivers.source import STANDARD_GRAVITY_M_S2, Floats
 
@@ -36,6 +36,12 @@ if TYPE_CHECKING:
 _MIN_REST_S = 1.0
 # Below this, the errors are those of the hand that puts the weight down.
 _LEAST_TELLING_MISFIT = 0.4
+_WIDEST_PERCENT, _LEAST_SPREAD = 5.0, 10.0
+_TOO_EASY = (
+    "This does not count as the plate's calibration. That takes a tolerance of at most "
+    f"{_WIDEST_PERCENT:g} %, and points that span {_LEAST_SPREAD:g} times the limit, both forward "
+    "and sideways."
+)
 _UNSEEN = (
     "A weight pushes straight down, so this check cannot see the gain, the sign or the order of "
     "the shear channels, nor plate.az0_mm. The rod check (`daq check rod`) tests the shear "
@@ -50,6 +56,14 @@ class WeightSetup:
     """(k, 2) AP and ML from the middle of the plate."""
     tolerance_percent: float = 2.0
     limit_mm: float = 5.0
+
+    @property
+    def is_conclusive(self) -> bool:
+        """Whether a wrong gain or a wrong distance along either axis could fail it."""
+        spread_mm = np.ptp(np.vstack([self.points_mm, [0, 0]]), axis=0).min()
+        return bool(
+            self.tolerance_percent <= _WIDEST_PERCENT and spread_mm >= _LEAST_SPREAD * self.limit_mm
+        )
 
 
 def check_weight(takes: list[Take], setup: WeightSetup) -> CheckResult:
@@ -79,7 +93,10 @@ def check_weight(takes: list[Take], setup: WeightSetup) -> CheckResult:
         figures={"fz_n": float(loads[:, 2].mean()), "expected_fz_n": weight_n},
         tables={"points": rows},
         advice=[_UNSEEN],
+        conclusive=setup.is_conclusive,
     )
+    if not result.conclusive:
+        result.advice.append(_TOO_EASY)
     if fault := clipped(runs):
         result.causes = [fault]
     elif not all_met(result.limits):
@@ -159,10 +176,8 @@ def _median_channels(runs: list[Take]) -> Floats | None:
 
 def _draw(loads: Floats, setup: WeightSetup, plate: PlateConfig, figure: "Figure") -> None:
     floor, force = figure.subplots(1, 2, width_ratios=(3, 2))
-    corners = np.array([(1, 1), (-1, 1), (-1, -1), (1, -1), (1, 1)]) / 2
-    x_mm, y_mm = (corners * (plate.width_mm, plate.length_mm)).T
-    outline = to_subject(x_mm, y_mm, plate.facing_deg)
-    floor.plot(outline[1], outline[0], color="grey")
+    ap_mm, ml_mm = outline_mm(plate).T
+    floor.fill(ml_mm, ap_mm, fill=False, edgecolor="grey")
     marks, read = setup.points_mm[:, ::-1], loads[:, :6:-1]
     for number, (mark, cop) in enumerate(zip(marks, read, strict=True), 1):
         floor.plot(*np.transpose([mark, cop]), color="C0", linewidth=0.8)

@@ -145,6 +145,13 @@ def to_subject(x: ArrayLike, y: ArrayLike, facing_deg: float = 0.0) -> tuple[Flo
     return cos * along - sin * across, -cos * across - sin * along
 
 
+def outline_mm(plate: PlateConfig) -> Floats:
+    """(4, 2) AP and ML of the plate's corners, in order around it."""
+    x_mm, y_mm = plate.width_mm / 2, plate.length_mm / 2
+    corners = to_subject([x_mm, -x_mm, -x_mm, x_mm], [y_mm, y_mm, -y_mm, -y_mm], plate.facing_deg)
+    return np.column_stack(corners)
+
+
 @compiled
 def fill_loads(
     channels: Floats, packed: Floats, min_load_n: float, out: Floats, start: int

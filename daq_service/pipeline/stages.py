@@ -118,12 +118,17 @@ class Stages:
 
     def shown(self, device: str, kind: Kind) -> Fields:
         """For a device's status: its settings in force, and its newest values."""
-        settings, chain = self._config.named[device], self._chains.get(device)
-        latest = chain.latest if chain else None
+        settings, newest = self._config.named[device], self.newest(device)
         return {key: getattr(settings, key) for key in kind.shown} | {
-            key: None if latest is None else float(latest[-1, kind.derived.index(column)])
-            for key, column in kind.shown_columns.items()
+            key: newest.get(column) for key, column in kind.shown_columns.items()
         }
+
+    def newest(self, device: str) -> dict[str, float]:
+        """A device's last derived row, by its columns. Empty until there is one."""
+        chain = self._chains.get(device)
+        if chain is None or chain.latest is None:
+            return {}
+        return dict(zip(chain.kind.derived, chain.latest[-1].tolist(), strict=True))
 
     def net_shown(self) -> Fields | None:
         """For the status: the newest net CoP, if there are several plates."""

@@ -113,7 +113,7 @@ def look(page, step, in_view=()):
         page.evaluate("scrollTo(0, 0)")
         if folder := os.environ.get("DAQ_SCREENSHOTS"):
             page.wait_for_timeout(400)
-            page.screenshot(path=Path(folder, f"{step}-{width}.png"))
+            page.screenshot(path=Path(folder, f"{step}-{width}.png"), full_page=True)
         for button in in_view:
             expect(page.locator(button)).to_be_in_viewport(ratio=1)
         assert page.evaluate("document.documentElement.scrollWidth") <= width

@@ -9,9 +9,12 @@ from pathlib import Path
 import msgpack
 import zmq
 
+from daq_service.config import NetworkConfig
 from daq_service.daemon.network.gate import KeyList
+from daq_service.daemon.network.requests import ONLY_FROM_THIS_PC, is_for_setup
 from daq_service.daemon.network.sockets import readable
 from daq_service.errors import DaqError, InputError, RefusedError
+from daq_service.wire.addresses import host_of, is_loopback, is_this_machine
 from daq_service.wire.format import MAX_REQUEST_BYTES, VERSION, Fields, unpack
 
 log = logging.getLogger(__name__)
@@ -23,14 +26,24 @@ _MAX_WAITING = 64
 _MAX_ERROR_CHARS = 2000
 _REQUESTS_PER_TURN = 32
 # Asking these twice does no harm, and a page that polls must not push real commands out of memory.
-_READ_ONLY = ("status", "config", "port_bytes", "protocols")
+READ_ONLY = (
+    *("status", "config", "port_bytes", "protocols"),
+    *("setup", "setup_form", "setup_devices", "setup_history", "setup_plot"),
+)
 
 
 class ControlServer:
     """A request whose id has been seen gets the first one's answer, and does not act again."""
 
-    def __init__(self, socket: zmq.Socket[bytes], handler: Handler, keys: str = "") -> None:
-        self._socket, self._handler = socket, handler
+    def __init__(
+        self,
+        socket: zmq.Socket[bytes],
+        handler: Handler,
+        keys: str = "",
+        network: NetworkConfig | None = None,
+    ) -> None:
+        """With ``network``, Set-up is kept to this PC as that says."""
+        self._socket, self._handler, self._network = socket, handler, network
         self._list = KeyList(Path(keys), "control") if keys else None
         self._answers: OrderedDict[str, Future[Fields]] = OrderedDict()
         self._waiting: list[tuple[list[bytes], str | None, Future[Fields]]] = []
@@ -48,14 +61,16 @@ class ControlServer:
                 self._list.reread()
             listed = not self._list or frames[-1].get("User-Id") in self._list.keys
             if listed and len(self._waiting) < _MAX_WAITING:
-                self._waiting.append((envelope[:3], *self._answer(payload)))
+                self._waiting.append((envelope[:3], *self._answer(payload, frames[-1])))
             self._send_ready()
 
-    def _answer(self, payload: bytes) -> tuple[str | None, Future[Fields]]:
+    def _answer(self, payload: bytes, frame: zmq.Frame) -> tuple[str | None, Future[Fields]]:
         request_id, command = None, None
         answer: Future[Fields] = Future()
         try:
             request_id, command, args = _parse(payload)
+            if is_for_setup(command) and not self._may_set_up(frame):
+                raise RefusedError(ONLY_FROM_THIS_PC)
             if request_id is not None and request_id in self._answers:
                 return request_id, self._answers[request_id]
             result = self._handler(command, args)
@@ -65,11 +80,17 @@ class ControlServer:
                 answer.set_result(result)
         except Exception as error:
             answer.set_exception(as_refusal(error))
-        if request_id is not None and command not in _READ_ONLY:
+        if request_id is not None and command not in READ_ONLY:
             self._answers[request_id] = answer
             if len(self._answers) > _REMEMBERED:
                 self._answers.popitem(last=False)
         return request_id, answer
+
+    def _may_set_up(self, frame: zmq.Frame) -> bool:
+        network = self._network
+        if network is None or network.remote_setup or is_loopback(network.control):
+            return True
+        return is_this_machine(str(frame.get("Peer-Address")), host_of(network.control))
 
     def _send_ready(self) -> None:
         ready = [waiting for waiting in self._waiting if waiting[2].done()]

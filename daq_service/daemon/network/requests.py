@@ -193,6 +193,61 @@ class Simulate(Request, frozen=True):
     equipment: dict[str, Any] | None = None
 
 
+Entries = dict[Annotated[str, Meta(max_length=100)], Annotated[str, Meta(max_length=255)]]
+
+
+class SetupRequest(Request, frozen=True):
+    """Only the daemon's own PC may send these, unless the configuration says otherwise."""
+
+
+class Setup(SetupRequest, frozen=True):
+    pass
+
+
+class SetupForm(SetupRequest, frozen=True):
+    entries: Entries = {}
+    corrections: dict[Name, dict[str, Any]] = {}
+    """Settings by their device, as a lab check gives them. They become entries."""
+
+
+class SetupSave(SetupRequest, frozen=True):
+    entries: Entries = {}
+    force: bool = False
+
+
+class SetupDevices(SetupRequest, frozen=True):
+    pass
+
+
+class SetupListen(SetupRequest, frozen=True):
+    port: Annotated[str, Meta(max_length=255)]
+
+
+class SetupDoctor(SetupRequest, frozen=True):
+    pass
+
+
+class SetupCheck(SetupRequest, frozen=True):
+    check: Literal["weight", "rod", "pendulum", "adc"]
+    plate: Name | None = None
+    entries: Entries = {}
+
+
+class SetupAnswer(SetupRequest, frozen=True):
+    job: Name
+    asked: int = 0
+    """The number of the question that the operator has dealt with."""
+    cancel: bool = False
+
+
+class SetupHistory(SetupRequest, frozen=True):
+    pass
+
+
+class SetupPlot(SetupRequest, frozen=True):
+    run: Annotated[str, Meta(max_length=255)]
+
+
 REQUESTS: dict[str, type[Request]] = {
     "status": Status,
     "config": Config,
@@ -218,7 +273,25 @@ REQUESTS: dict[str, type[Request]] = {
     "protocol_skip": ProtocolSkip,
     "protocol_stop": ProtocolStop,
     "simulate": Simulate,
+    "setup": Setup,
+    "setup_form": SetupForm,
+    "setup_save": SetupSave,
+    "setup_devices": SetupDevices,
+    "setup_listen": SetupListen,
+    "setup_doctor": SetupDoctor,
+    "setup_check": SetupCheck,
+    "setup_answer": SetupAnswer,
+    "setup_history": SetupHistory,
+    "setup_plot": SetupPlot,
 }
+ONLY_FROM_THIS_PC = (
+    "Set-up works only on the lab PC itself. To use it from another machine, set "
+    "network.remote_setup = true in the configuration file."
+)
+
+
+def is_for_setup(command: str) -> bool:
+    return issubclass(REQUESTS.get(command, Request), SetupRequest)
 
 
 def parse_request(command: str, args: dict[str, Any]) -> Request:

@@ -1,10 +1,11 @@
 """One device's thread: it reads, and after any fault opens the device again."""
 
+import contextlib
 import logging
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 
 from daq_service.config import Config
@@ -33,6 +34,7 @@ _LONGEST_PAUSE_S = 0.5
 _SILENT_S = 0.75
 _HUNG_S = 30.0
 _WARNINGS_KEPT = 5
+_ONE_ATTEMPT_S = 10.0
 
 
 class Supervisor:
@@ -62,6 +64,7 @@ class Supervisor:
         self._blocks = 0
         self._errands: deque[Callable[[], None]] = deque()
         self._stopping = threading.Event()
+        self._may_open = threading.Lock()
         self._thread = threading.Thread(target=self._run, name=device, daemon=True)
         engine.rings.append(self.ring)
 
@@ -118,10 +121,21 @@ class Supervisor:
         """Have the device's own thread call ``errand``, as a source serves only one thread."""
         self._errands.append(errand)
 
+    @contextlib.contextmanager
+    def held_back(self) -> Iterator[None]:
+        """Keep a device that is down from being opened again. One that has come up runs on."""
+        held = self._may_open.acquire(timeout=_ONE_ATTEMPT_S)
+        try:
+            yield
+        finally:
+            if held:
+                self._may_open.release()
+
     def _run(self) -> None:
         pause_s = _FIRST_PAUSE_S
         while not self._stopping.is_set():
             blocks = self._blocks
+            self._may_open.acquire()
             try:
                 self._acquire()
             except EndOfDataError:
@@ -146,6 +160,7 @@ class Supervisor:
             finally:
                 self._errands.clear()
                 self.source.close()
+                self._may_open.release()
             if self._blocks != blocks:
                 pause_s = _FIRST_PAUSE_S
             self._stopping.wait(0.0 if self._overflowed and pause_s == _FIRST_PAUSE_S else pause_s)

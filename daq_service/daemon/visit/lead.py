@@ -11,6 +11,7 @@ from daq_service.daemon.rig.live_rig import LiveRig
 from daq_service.daemon.trials.disk.folder import Folder
 from daq_service.daemon.trials.guide import NO_REDO, Guide, Plan
 from daq_service.daemon.trials.known_study import KnownStudy
+from daq_service.daemon.trials.preconditions import today
 from daq_service.daemon.trials.redoing import find_redone
 from daq_service.daemon.trials.result_queue import Results
 from daq_service.daemon.trials.runner import Trials
@@ -42,6 +43,13 @@ class Lead:
     @property
     def saving(self) -> bool:
         return self.guide.saver.busy or self.keeper.saver.busy
+
+    def visitor(self) -> str:
+        """The subject whose visit is going on: they have a protocol open, or a trial of today."""
+        current = self.keeper.state.current
+        if self.guide.run:
+            return self.guide.run.subject
+        return current.subject if current.begun_on == today() else ""
 
     def tick(self, now: float, idle: bool) -> None:
         """Look for what other processes have changed. ``idle``: no command is under way."""

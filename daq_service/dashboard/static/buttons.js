@@ -30,7 +30,9 @@ export function updateButtons() {
   const beginsProtocol = !protocol && Boolean(participant?.form.protocol);
   enable("controls", !isAway());
   enable("target-fields", !isAway());
-  $("controls").hidden = $("target").hidden = mode === "replay";
+  $("controls").hidden = $("target").hidden = mode === "replay" || mode === "setup";
+  $("no-rig-note").hidden = mode !== "setup";
+  $("to-setup").hidden = mode === "replay";
   $("replay-note").hidden = mode !== "replay";
   for (const node of document.querySelectorAll("button")) {
     if (node.classList.contains("redo")) node.disabled = !idle || isAway() || mode !== "live";

@@ -1,4 +1,4 @@
-// The tiles for the devices, the tare and the disk; the alarms; and the log.
+// The tiles for the devices, the calibration, the tare and the disk; the alarms; and the log.
 
 import { deviceLabel, devicesOf, kindOf, rowsOf } from "./devices.js";
 import { $, element, fill, listItems, setText } from "./dom.js";
@@ -15,10 +15,11 @@ export function updateHealth() {
   const names = ["plate", "imu"].flatMap((kind) =>
     devicesOf(kind).length ? devicesOf(kind) : kind,
   );
-  fill($("health"), names, () => [...names, "tare", "disk"].map(tile));
+  fill($("health"), names, () => [...names, "calibration", "tare", "disk"].map(tile));
   $("health").classList.toggle("many", names.length > 2);
   const tiles = [
     ...names.map((name) => [deviceLabel(name), status && device(name, status.devices[name])]),
+    ["Calibration", status && calibration(status)],
     ["Tare", status && tare(status.tare)],
     ["Disk", status && disk(status.disk)],
   ];
@@ -61,6 +62,24 @@ function device(name, report) {
   const doubtful = (report.lost_ago_s ?? Infinity) < LOSS_SHOWS_S || report.warnings.length > 0;
   const state = report.warnings.length ? "warns: see Log" : "running";
   return [doubtful ? "check" : "good", state, unbroken.join(" · ")];
+}
+
+/** Of the plate that is worst off. A simulated plate needs no check. */
+function calibration({ devices }) {
+  const plates = devicesOf("plate").filter((name) => devices[name].calibration_text);
+  if (!plates.length) return ["none", "–", "does not apply"];
+  const which = (names, words) => (plates.length > 1 ? names.join(", ") : words);
+  const slipped = plates.filter((name) => devices[name].slips.length);
+  const having = (state) => plates.filter((name) => devices[name].calibration === state);
+  if (having("failed").length) return ["bad", "failed", which(having("failed"), "see Set-up")];
+  if (slipped.length) return ["bad", "in doubt", which(slipped, "see Set-up")];
+  if (having("changed").length)
+    return ["check", "changed", which(having("changed"), "check it in Set-up")];
+  const unchecked = having("unchecked");
+  if (!unchecked.length) return ["good", "passed", "with these settings"];
+  if (unchecked.every((name) => devices[name].driver === "sim"))
+    return ["none", "unchecked", "simulated"];
+  return ["check", "unchecked", which(unchecked, "check it in Set-up")];
 }
 
 function tare(report) {

@@ -76,7 +76,8 @@ function away() {
   ];
 }
 
-function readiness({ alarms, tare, participant }) {
+function readiness({ alarms, tare, participant, mode }) {
+  if (mode === "setup") return ["The rig is not set up", "Open Set-up."];
   if (tare?.state === "running") return ["Taring", "Keep everything off the plate."];
   if (alarms.length) return ["Needs attention", "Mend this before the next trial."];
   if (tare && tare.state !== "fresh")

@@ -52,7 +52,7 @@ export interface Question {
 
 export interface Status {
   t_s: number;
-  mode: "live" | "replay";
+  mode: "live" | "replay" | "setup";
   alarms: string[];
   devices: Record<string, { clipping: string[] }>;
   rig: { simulated: boolean };

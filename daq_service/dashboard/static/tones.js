@@ -17,11 +17,14 @@ const LOUDNESS = 0.25;
 const FADE_S = 0.01;
 let audio = null;
 
+/** A page without the box has no tones. */
+const wanted = () => Boolean($("tones")?.checked);
+
 /** A browser makes no sound until somebody has pressed something on the page. */
-export const isMuted = () => $("tones").checked && audio?.state !== "running";
+export const isMuted = () => wanted() && audio?.state !== "running";
 
 export function sound(name) {
-  if (!$("tones").checked || isMuted()) return;
+  if (!wanted() || isMuted()) return;
   let at = audio.currentTime;
   for (const [frequency, seconds] of TUNES[name]) {
     const note = new OscillatorNode(audio, { frequency, type: "triangle" });
@@ -37,7 +40,7 @@ export function sound(name) {
 }
 
 for (const gesture of ["click", "keydown"]) {
-  const wake = () => $("tones").checked && (audio ??= new AudioContext()).resume();
+  const wake = () => wanted() && (audio ??= new AudioContext()).resume();
   addEventListener(gesture, wake, { capture: true });
 }
-$("tones").addEventListener("change", () => sound("count"));
+$("tones")?.addEventListener("change", () => sound("count"));

@@ -14,7 +14,7 @@ class Imu(Kind):
     topic = "sway"
     derived = ("t_s", "qw", "qx", "qy", "qz", "ap_mm", "ml_mm", "accel_ap_mm", "accel_ml_mm")
     paths = MappingProxyType({"": "ap_mm", "accelerometer": "accel_ap_mm"})
-    shown = ("height_m",)
+    shown = ("driver", "height_m")
     state_depends_on = ("height_m", "forward", "lowpass_hz", "lowpass_type", "low_delay")
 
     def source(self, settings: ImuConfig) -> Source:

@@ -15,7 +15,7 @@ class Plate(Kind):
     derived: tuple[str, ...] = COP_COLUMNS
     paths = MappingProxyType({"": "ap_mm"})
     zeros = len(PLATE_COLUMNS)
-    shown = ("width_mm", "length_mm", "facing_deg", "position_mm")
+    shown = ("driver", "width_mm", "length_mm", "facing_deg", "position_mm")
     shown_columns = MappingProxyType({"load_n": "fz_n"})
     state_depends_on = (
         *("sensitivity_mv_per_n", "a_mm", "b_mm", "az0_mm", "facing_deg", "cop_correction"),

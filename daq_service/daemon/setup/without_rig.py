@@ -1,0 +1,57 @@
+"""What runs in place of the daemon while the settings cannot be used: it offers only Set-up."""
+
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+
+from daq_service.config import Config, ImuConfig, PlateConfig
+from daq_service.daemon.network import requests
+from daq_service.daemon.network.control import ControlServer
+from daq_service.daemon.network.sockets import bound, sender
+from daq_service.daemon.notify import notify, report_health
+from daq_service.daemon.setup.commands import SetupCommands
+from daq_service.daemon.setup.settings import RigSettings
+from daq_service.daemon.status import status_message, with_absent
+from daq_service.errors import RefusedError
+from daq_service.wire.format import Fields
+from daq_service.wire.publisher import Publisher
+
+_TICK_S = 0.05
+_NO_RIG = Config(plate=PlateConfig(driver="off"), imu=ImuConfig(driver="off"))
+
+
+def serve_without_rig(
+    settings: RigSettings, stop: threading.Event, ends: float, on_status: Callable[[Fields], None]
+) -> None:
+    """Until ``stop`` is set, the time ``ends``, or there are settings to try."""
+    network, problems = settings.config.network, settings.problems
+    commands = SetupCommands(settings, None)
+
+    def status() -> Fields:
+        return status_message(_NO_RIG, "setup", with_absent({}), problems)
+
+    def answer(command: str, args: Fields) -> Fields | Future[Fields]:
+        request = requests.parse_request(command, args)
+        if isinstance(request, requests.Status):
+            return status()
+        if isinstance(request, requests.SetupRequest):
+            return commands(request)
+        raise RefusedError(f"No rig runs. Mend its settings in Set-up. {' '.join(problems)}")
+
+    with bound(network) as (publish, control):
+        publisher, status_due = Publisher(sender(publish)), 0.0
+        server = ControlServer(control, answer, network.keys, network)
+        notify("READY=1")
+        try:
+            while not (stop.is_set() or settings.restart_wanted or time.perf_counter() > ends):
+                server.serve(_TICK_S)
+                commands.tick()
+                if time.perf_counter() >= status_due:
+                    status_due = time.perf_counter() + 1.0
+                    publisher.fields("status", status())
+                    on_status(status())
+                    report_health(problems)
+            server.serve(0.0)
+        finally:
+            commands.close()

@@ -1,0 +1,58 @@
+// The Set-up page.
+
+import { $, fill, setText } from "./dom.js";
+import { updateChecks } from "./setup-checks.js";
+import { updateDoctor } from "./setup-doctor.js";
+import { draft, followChange } from "./setup-draft.js";
+import { updateForm } from "./setup-form.js";
+import { updateFound } from "./setup-found.js";
+import { updateHistory } from "./setup-history.js";
+import { updateSignals } from "./setup-signals.js";
+import { followSetup, setup, stateLine, titleOf } from "./setup-state.js";
+import "./sign-out.js";
+
+/** @typedef {import("./setup-types").Level} Level */
+/** @typedef {import("./setup-types").Device} Device */
+
+const PARTS = [followChange, showRig, updateFound, updateForm, updateSignals, updateDoctor, updateChecks, updateHistory];
+/** @type {Record<string, Level>} */
+const CALIBRATION_LEVELS = { passed: "good", failed: "bad", changed: "check", unchecked: "check" };
+
+const NO_ANSWER =
+  "The daemon does not answer. Check that it is running, and reload this page if it is.";
+
+function showRig() {
+  const { problems, devices, file, has_file } = setup.state;
+  /** @type {[Level, string][]} */
+  const lines = problems.map((problem) => ["bad", problem]);
+  if (problems.length) lines.unshift(["bad", "No rig runs, because its settings cannot be used."]);
+  for (const [name, device] of Object.entries(devices)) lines.push(...linesOf(name, device));
+  fill($("rig-lines"), lines, () => lines.map(([level, text]) => stateLine(level, text)));
+  setText($("file"), has_file ? `The settings are in ${file}.` : `Saving makes the file ${file}.`);
+}
+
+/** @returns {[Level, string][]} */
+function linesOf(/** @type {string} */ name, /** @type {Device} */ device) {
+  const title = titleOf(name, device.kind);
+  /** @type {[Level, string][]} */
+  const lines = [];
+  if (device.driver === "sim") lines.push(["none", `${title}: simulated.`]);
+  else if (device.state === "running") lines.push(["good", `${title}: ${device.description}.`]);
+  else lines.push(["bad", `${title}: ${device.state}. ${device.problem}`]);
+  for (const warning of device.warnings) lines.push(["check", `${title}: ${warning}`]);
+  for (const slip of device.slips ?? []) lines.push(["bad", slip]);
+  const needsNoCheck = device.driver === "sim" && device.calibration === "unchecked";
+  if (device.calibration && !needsNoCheck)
+    lines.push([CALIBRATION_LEVELS[device.calibration], device.calibration_text]);
+  return lines;
+}
+
+followSetup(() => {
+  // The daemon is silent for a moment while it starts with other settings.
+  const expected = draft.saving || setup.state?.changing;
+  setText($("away"), setup.state ? NO_ANSWER : setup.away);
+  $("away").hidden = !setup.away || Boolean(expected);
+  $("parts").hidden = !setup.state;
+  $("parts").inert = !$("away").hidden;
+  if (setup.state) PARTS.forEach((update) => update());
+});
