@@ -8,10 +8,12 @@ from PIL import Image
 from playwright.sync_api import expect
 
 from daq_service.study.subjects import set_subject
-from tests.daemon_process import DaemonProcess
+from tests.daemon_process import DaemonProcess, wait_for
 from tests.dashboard.browser import LAPTOP, chromium
 from tests.dashboard.desk import JUDGED, Desk, enter, press
 from tests.dashboard.served import Site
+from tests.dashboard.setup_desk import SetupDesk
+from tests.fakes.stand_in_lab import CERTIFICATE, Lab
 
 _FOLDER = Path(__file__).parent
 _STEPS = ("quiet", "eyes_closed", "eyes_closed", "one_leg")
@@ -53,7 +55,40 @@ def _take_steps(desk: Desk, daemon: DaemonProcess) -> None:
         expect(desk.headline).not_to_contain_text("Recording")
 
 
-def main() -> None:
+def _set_up(lab: Lab, setup: SetupDesk) -> None:
+    page = setup.page
+    setup.choose_devices()
+    setup.copy_sensitivities([*CERTIFICATE[:5], 10 * CERTIFICATE[5], *CERTIFICATE[6:]])
+    expect(setup.certificate).to_contain_text("out of line")
+    _save("setup-certificate", setup.section("2.").screenshot())
+    setup.press("Correct it")
+    setup.save()
+    setup.press("Tare")
+    expect(page.locator("#toast")).to_contain_text("tared")
+    lab.put(8, 230, 190)
+    expect(page.locator("#signal-plate .lit")).to_be_visible()
+    expect(page.locator("#toast")).to_be_empty()
+    _save("setup-signals", page.locator("#signals").screenshot())
+
+    def picture(point: int) -> None:
+        if point == 3:
+            _save("setup-weight", page.locator("#check-steps").screenshot())
+
+    setup.begin_weight_check(20)
+    setup.carry_the_weight(lab, 20, picture)
+
+
+def _of_first_use() -> None:
+    with tempfile.TemporaryDirectory() as folder, chromium() as browser:
+        lab = Lab(folder)
+        with lab.run() as daq:
+            wait_for(lambda: "dashboard at" in daq.log)
+            page = browser.new_context(viewport={"width": 900, "height": 1400}).new_page()
+            page.goto(f"{lab.url}setup")
+            _set_up(lab, SetupDesk(page))
+
+
+def _of_a_visit() -> None:
     with tempfile.TemporaryDirectory() as folder, chromium() as browser:
         site = Site(Path(folder))
         set_subject(site.recordings, "S01", birth_year=1958, stature_m=1.75, height_m=1.0)
@@ -73,4 +108,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    _of_first_use()
+    _of_a_visit()

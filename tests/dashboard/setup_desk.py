@@ -16,6 +16,9 @@ class SetupDesk:
     def press(self, name, within=None):
         (within or self.page).get_by_role("button", name=name, exact=True).click()
 
+    def section(self, number):
+        return self.page.locator("section", has=self.page.locator("h2", has_text=number))
+
     def choose_devices(self):
         self.press("Use for Plate")
         self.press("Listen for IMU")

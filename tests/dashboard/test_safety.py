@@ -17,7 +17,10 @@ from daq_service.errors import ConfigError
 from tests.dashboard.served import UPGRADE, Site
 
 TOKEN = "correct horse battery"
-READABLE = ("/", "/participant", "/static/link.js", "/api/trials", "/report?id=x", "/csv?id=x")
+READABLE = (
+    *("/", "/participant", "/setup", "/static/link.js", "/api/trials", "/api/check-plot?run=x"),
+    *("/report?id=x", "/csv?id=x"),
+)
 FORMULA = "=1+1"
 
 

@@ -143,6 +143,14 @@ def test_a_wrong_configuration_is_one_fault_among_the_pcs_checks(tmp_path):
     assert ("", "timer") in report.checks
 
 
+def test_all_faults_of_a_configuration_are_listed_and_the_sound_device_is_examined(tmp_path):
+    config = write_config(tmp_path, plate={"rate": 1, "a_mm": 0.21}, imu={"rate_hz": 50})
+    report = Report(config, seconds=2)
+    assert len(report.checks["", "configuration"]["findings"]) == 2
+    assert report.checks["plate", "signals"]["measured"].startswith("not examined")
+    assert {("", "disk"), ("imu", "driver")} <= set(report.checks)
+
+
 def test_the_doctor_runs_where_numpy_does_not_load(tmp_path):
     program = "import sys; sys.modules['numpy'] = None; import daq_service.cli.main as m; m.main()"
     options = ["--config", write_config(tmp_path), "--bundle", tmp_path / "b.zip"]

@@ -29,10 +29,9 @@ const drawings = new Map();
 export function updateSignals() {
   const signals = rigRuns() ? setup.state.signals : {};
   const { devices } = setup.state;
-  const layout = Object.entries(signals).map(([name, { channels, limit_v }]) => [
+  const layout = Object.entries(signals).map(([name, { channels }]) => [
     name,
     Object.keys(channels),
-    limit_v,
     devices[name].outline_mm,
   ]);
   fill($("signals"), layout, () => Object.entries(signals).map(([name, one]) => panel(name, one)));
@@ -55,10 +54,8 @@ function panel(/** @type {string} */ name, /** @type {Signal} */ signal) {
   drawing.addDot();
   drawings.set(name, drawing);
   const channels = Object.keys(signal.channels).flatMap((column) => {
-    const { ending, reach } = unitOf(column);
-    const most = reach || signal.limit_v;
-    const label = column.slice(0, -ending.length);
-    const bar = element("meter", { min: -most, max: most, "aria-label": label });
+    const label = column.slice(0, -unitOf(column).ending.length);
+    const bar = element("meter", { min: -1, max: 1, "aria-label": label });
     return [element("span", {}, label), bar, element("output", { "aria-live": "off" })];
   });
   return element(
@@ -74,8 +71,11 @@ function show(/** @type {string} */ name, /** @type {Signal} */ signal) {
   const node = $(`signal-${name}`);
   const [bars, figures] = [node.querySelectorAll("meter"), node.querySelectorAll("output")];
   Object.entries(signal.channels).forEach(([column, value], index) => {
-    bars[index].value = value ?? 0;
-    setText(figures[index], `${number(value, 2)} ${unitOf(column).unit}`);
+    const { unit, reach } = unitOf(column);
+    const share = (value ?? 0) / (reach || signal.limit_v);
+    // The root lets a hand's press show on a bar that reaches to the amplifier's limit.
+    bars[index].value = Math.sign(share) * Math.sqrt(Math.abs(share));
+    setText(figures[index], `${number(value, 2).replace("-0.00", "0.00")} ${unit}`);
   });
   drawings.get(name).moveDot([signal.ap_mm, signal.ml_mm]);
   for (const corner of node.querySelectorAll("[data-corner]"))
@@ -87,7 +87,7 @@ function show(/** @type {string} */ name, /** @type {Signal} */ signal) {
 function inWords(/** @type {string} */ name, /** @type {Signal} */ signal) {
   const { tare, clipping } = setup.state.devices[name];
   if (clipping.length) return `clipping on ${clipping.join(", ")}`;
-  if (!tare) return signal.lean ? `leaning ${signal.lean}` : "upright";
+  if (!tare) return signal.lean ? `leaning ${signal.lean}` : "no lean";
   if (tare.state === "running") return "taring";
   if (tare.state === "none" || tare.state === "lost") return "press Tare";
   const load = `${Math.round(signal.load_n ?? 0) || 0} N`;
