@@ -1,12 +1,14 @@
 """A file with several faults, as technicians and Notepad make them."""
 
+import json
 import tomllib
+from pathlib import Path
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from daq_service.config import load_config
+from daq_service.config import config_to_dict, load_config
 from daq_service.config.broken_lines import salvage
 from daq_service.config.loading import load_for_set_up, read_config
 from daq_service.errors import ConfigError
@@ -30,6 +32,7 @@ def error_of(tmp_path, text):
         ("[plate]\nsensitivity_mv_per_n = [7,81; 7,78]", ["line 2", "decimal comma", "7.81"]),
         ("[plate]\nsensitivity_mv_per_n = [\n 7,05,\n 7,78,\n]", ["line 2", "decimal comma"]),
         ("[plates.left]\nposition_mm = [12,5, 30]", ["plates.left.position_mm", "decimal comma"]),
+        ("[plate]\nmatrix = [[37,5, 0, 0, 0, 0, 0]]", ["plate.matrix has 7", "decimal comma"]),
         ("[imu]\nheight_m = 105", ["centimetres, write 1.05"]),
         ("[imus.chest]\nheight_m = 1350", ["imus.chest.height_m", "millimetres, write 1.35"]),
         ("[plate]\na_mm = 0.21", ["metres, write 210"]),
@@ -94,6 +97,13 @@ def test_set_up_gets_addresses_that_work_and_keeps_the_keys(tmp_path):
         "tcp://127.0.0.1:5555",
         str(tmp_path / "keys"),
     )
+
+
+def test_a_rig_that_uses_no_new_key_states_none_to_an_earlier_release():
+    released = json.loads(Path(__file__).with_name("released-surface.json").read_text("utf-8"))
+    stated = config_to_dict(load_config())
+    keys = {f"{table}.{key}" for table in ("plate", "network") for key in stated[table]}
+    assert [key for key in keys if f'"{key}"' not in json.dumps(released)] == []
 
 
 PIECES = ["[plate]", "[imu", "a = 1", "b = [1,", "2]", "c = 1,5", 'd = "\\q', "'''", "#", "=", "\0"]

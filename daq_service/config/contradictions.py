@@ -7,6 +7,7 @@ from typing import Any
 
 from daq_service.config.matrix import matrix_problems
 from daq_service.config.sections import Config, ImuConfig, NetworkConfig, PlateConfig
+from daq_service.config.toml_file import split_by_commas
 from drivers.plate.line_names import physical_line
 
 # A name becomes part of topics, columns and file names, and a dot would split it there.
@@ -78,7 +79,8 @@ def _device(config: Config, name: str, given: Mapping[str, Any]) -> Iterator[str
     real = any(one.driver != "sim" for one in config.devices.values())
     if real and device.driver == "sim" and "driver" not in given:
         yield f'{at}.driver is missing, and the rig has real devices. Give it, or write "sim".'
-    if isinstance(device, PlateConfig):
+    # With a matrix that could not be read, the plate would be judged as one with eight outputs.
+    if isinstance(device, PlateConfig) and given.get("matrix", ()) is not None:
         yield from _plate(at, device, "sensitivity_mv_per_n" in given)
     if isinstance(device, ImuConfig):
         yield from _imu(at, device, given.get("port", "") is None)
@@ -100,7 +102,9 @@ def _plate(at: str, plate: PlateConfig, calibrated: bool) -> Iterator[str]:
 
 
 def _eight_channels(at: str, plate: PlateConfig, calibrated: bool) -> Iterator[str]:
-    if (
+    if split := split_by_commas(f"{at}.sensitivity_mv_per_n", plate.sensitivity_mv_per_n, 8):
+        yield split
+    elif (
         (plate.driver in ("ni", "file") and not calibrated)
         or len(plate.sensitivity_mv_per_n) != 8
         or 0 in plate.sensitivity_mv_per_n
@@ -115,7 +119,9 @@ def _eight_channels(at: str, plate: PlateConfig, calibrated: bool) -> Iterator[s
             f"{at}.ax0_mm and {at}.ay0_mm are for a plate with six outputs. Remove them, or give "
             f"{at}.matrix."
         )
-    if len(plate.cop_correction) not in (0, 12):
+    if split := split_by_commas(f"{at}.cop_correction", plate.cop_correction, 12):
+        yield split
+    elif len(plate.cop_correction) not in (0, 12):
         yield f"{at}.cop_correction needs twelve values, P1 to P6 for x and then for y, or none."
 
 

@@ -16,6 +16,8 @@ from daq_service.config.sifting import sift
 from daq_service.config.toml_file import read_toml_text, refuse
 from daq_service.errors import ConfigError
 
+# Earlier releases refuse a recording, or a daemon, that states a key which they do not know.
+_STATED_ONLY_IF_SET = ("matrix", "ax0_mm", "ay0_mm", "remote_setup")
 _ADDRESS_KEYS = ("publish", "control", "dashboard")
 _PATH_KEYS = (
     ("plate", "path"),
@@ -104,6 +106,10 @@ def config_to_dict(config: Config) -> dict[str, Any]:
     del settings["network"]["dashboard_token"]
     for name, table in settings.pop("others").items():
         settings.setdefault(f"{config.others[name].kind}s", {})[name] = table
+    for table in (settings["network"], settings["plate"], *settings["plates"].values()):
+        for key in _STATED_ONLY_IF_SET:
+            if key in table and not table[key]:
+                del table[key]
     return settings
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from daq_service.config.sections import SIMULATED_SENSITIVITY_MV_PER_N, PlateConfig
+from daq_service.config.toml_file import split_by_commas
 
 # Of rows that are scaled to a largest factor of 1. A real plate's pivots are all near 1.
 _LEAST_PIVOT = 1e-6
@@ -10,7 +11,10 @@ _LEAST_PIVOT = 1e-6
 
 def matrix_problems(at: str, plate: PlateConfig) -> Iterator[str]:
     lengths = [len(row) for row in plate.matrix]
-    if lengths != [6] * 6:
+    split = [split_by_commas(f"a row of {at}.matrix", row, 6) for row in plate.matrix]
+    if any(split):
+        yield next(filter(None, split))
+    elif lengths != [6] * 6:
         yield (
             f"{at}.matrix needs six rows of six factors, and its rows have {lengths}. Give a row "
             "for each of Fx, Fy, Fz in N and Mx, My, Mz in N·m, per volt of each output."

@@ -1,6 +1,6 @@
 """Settings that load, but that no such plate has, each with the likely slip."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from statistics import median
 from typing import Any, Literal
@@ -55,6 +55,12 @@ def slips_of(plate: PlateConfig) -> list[Slip]:
         return slips
     out_of_line = [slip for group in (_SHEAR, _VERTICAL) for slip in _out_of_line(plate, group)]
     return [*_off_the_ranges(values), *out_of_line, *slips]
+
+
+def is_possible_shear(values: Iterable[float]) -> bool:
+    """Whether the shear values of eight sensitivities lie within the span of the ranges."""
+    ranges = _SHEAR.ranges_mv_per_n
+    return min(ranges) / _FITS <= _typical(list(values), _SHEAR) <= max(ranges) * _FITS
 
 
 def _off_the_ranges(values: Sequence[float]) -> Iterator[Slip]:
@@ -118,7 +124,7 @@ def _out_of_line(plate: PlateConfig, group: _Group) -> Iterator[Slip]:
             if _within(undo(size), typical, _OUT_OF_LINE):
                 meant[index], guess = _rounded(undo(values[index])), f" It seems to be {words}."
         text = (
-            f"plate.{_KEY} has {values[index]:g} for {plate.outputs[index].removesuffix('_v')}, "
+            f"plate.{_KEY} has {values[index]:g} for {plate.signals.names[index]}, "
             f"which is out of line with the other {group.name} values, near {typical:.3g}.{guess} "
             "Compare it with the certificate."
         )

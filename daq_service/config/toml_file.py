@@ -6,7 +6,7 @@ import math
 import re
 import sys
 import tomllib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -18,7 +18,7 @@ from drivers.wrong_values import in_plain_words
 
 T = TypeVar("T")
 MAX_CONFIG_BYTES = 1 << 20
-SPLIT_BY_COMMAS = "A decimal comma splits a number in two: write 7.81, not 7,81."
+_SPLIT_BY_COMMAS = "A decimal comma splits a number in two: write 7.81, not 7,81."
 
 # What Notepad calls ANSI is the PC's own code page.
 _ANSI = "mbcs" if sys.platform == "win32" else "cp1252"
@@ -102,7 +102,7 @@ def likely_slip(key: str, value: object, section: Any) -> str:
     if isinstance(value, list) and _has_whole_neighbours(value):
         shorter = ([0.5] * length for length in range(1, min(len(value), 16)))
         if not fits([0.5] * len(value)) and any(map(fits, shorter)):
-            return SPLIT_BY_COMMAS
+            return _SPLIT_BY_COMMAS
     if isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e9:
         for unit, factor in _OTHER_UNITS.get(key.rpartition("_")[2], {}).items():
             if fits(value * factor):
@@ -110,8 +110,16 @@ def likely_slip(key: str, value: object, section: Any) -> str:
     return ""
 
 
-def _has_whole_neighbours(values: list[object]) -> bool:
-    return any(type(a) is int and type(b) is int for a, b in itertools.pairwise(values))
+def split_by_commas(name: str, values: Sequence[float], wanted: int) -> str:
+    """The problem of a list that decimal commas seem to have made too long, or nothing."""
+    if len(values) > wanted and _has_whole_neighbours(values):
+        return f"{name} has {len(values)} values, and needs {wanted}. {_SPLIT_BY_COMMAS}"
+    return ""
+
+
+def _has_whole_neighbours(values: Sequence[object]) -> bool:
+    whole = (isinstance(value, int | float) and value % 1 == 0 for value in values)
+    return any(first and second for first, second in itertools.pairwise(whole))
 
 
 def _leaves(value: object, key: str = "") -> Iterator[tuple[str, object]]:

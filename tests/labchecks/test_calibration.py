@@ -46,7 +46,7 @@ SLIPS = {
 
 
 def rig(**changes):
-    return config_from_dict({"plate": RIGHT | changes})
+    return config_from_dict({"plate": RIGHT | changes, "imu": {"driver": "off"}})
 
 
 @pytest.fixture

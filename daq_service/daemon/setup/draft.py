@@ -23,6 +23,7 @@ _ONLY_WITH = {
     "eight": ("sensitivity_mv_per_n", "cop_correction"),
     "six": ("matrix", "ax0_mm", "ay0_mm"),
 }
+_OF_THE_MODEL = ("channels", "az0_mm", "width_mm", "length_mm")
 # They lie in a device's table, but are a path and an address.
 _NOT_OF_THE_RIG = ("path", "grpc")
 
@@ -132,8 +133,9 @@ class Draft:
         values = msgspec.to_builtins(old) | {"driver": driver, OUTPUTS: had}
         self._set_aside(device, fields)
         if OUTPUTS in fields and outputs != had:
+            values |= {key: getattr(PlateConfig(), key) for key in _OF_THE_MODEL}
             values["channels"] = list(range(len(fields["channels"].columns)))
-            for key in (*_ONLY_WITH[had], "channels"):
+            for key in (*_ONLY_WITH[had], *_OF_THE_MODEL):
                 self._remove(device.table, key)
         for one in fields.values():
             self._write_field(device, one, _at(values, one.key), driver)

@@ -3,12 +3,13 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import Enum, auto
+from functools import partial
 from typing import Any, get_args
 
 import msgspec
 
 from daq_service.config import Forward, ImuConfig, TextConfig
-from drivers.plate.outputs import PLATE_COLUMNS, SIX_OUTPUT_COLUMNS
+from drivers.plate.outputs import EIGHT_CHANNELS, SIX_OUTPUTS
 
 OUTPUTS = "outputs"
 """The one field that is no setting: a file tells by having a matrix."""
@@ -95,15 +96,17 @@ def _plate(driver: Field, on_ni: bool, six: bool) -> Iterator[Group]:
     device = Field("device", "NI device", Holds.DEVICE)
     yield Group("connection", (driver, device) if on_ni else (driver,))
     kinds = {"eight": "Eight (Kistler)", "six": "Six (AMTI, Bertec)"}
-    outputs = _labels(SIX_OUTPUT_COLUMNS if six else PLATE_COLUMNS)
+    outputs = tuple(map(str.capitalize, (SIX_OUTPUTS if six else EIGHT_CHANNELS).names))
+    # The defaults are those of a Kistler 9260AA6.
+    size = partial(Field, unit="mm", has_default=not six)
     yield Group(
         "certificate",
         (
             Field(OUTPUTS, "Outputs", Holds.CHOICE, choices=kinds),
             *(_six_outputs(outputs) if six else _eight_outputs(outputs)),
-            Field("az0_mm", "Top surface az0", unit="mm", hint="negative, or 0"),
-            Field("width_mm", "Width, along x", unit="mm"),
-            Field("length_mm", "Length, along y", unit="mm"),
+            size("az0_mm", "Top surface az0", hint="negative, or 0"),
+            size("width_mm", "Width, along x"),
+            size("length_mm", "Length, along y"),
         ),
     )
     yield Group(
@@ -182,7 +185,3 @@ def _choice(section: Any, key: str, label: str) -> Field:
     types = {one.name: one.type for one in msgspec.structs.fields(section)}
     values = get_args(types[key.rpartition(".")[2]])
     return Field(key, label, Holds.CHOICE, choices={value: value for value in values})
-
-
-def _labels(columns: tuple[str, ...]) -> tuple[str, ...]:
-    return tuple(column.removesuffix("_v").capitalize() for column in columns)

@@ -6,6 +6,7 @@ from itertools import permutations
 import numpy as np
 
 from daq_service.config import PlateConfig
+from daq_service.config.slips import is_possible_shear
 from daq_service.labchecks.maths.repairs import Repair, swaps, times_off
 from daq_service.labchecks.maths.verdict import Cause, significant
 from drivers.plate.outputs import EIGHT_CHANNELS
@@ -19,8 +20,6 @@ _RANGE_STEPS = (2, 4, 5, 10, 20)
 _DECIMAL_STEPS = (10, 100, 1000)
 _STEPS = sorted({*_RANGE_STEPS, *_DECIMAL_STEPS})
 _TIMES_TOO_HIGH = (*_STEPS, *(1 / step for step in _STEPS))
-# From a little below the coarsest range of Kistler's amplifiers to a little above the finest.
-_LEAST_SHEAR_MV_PER_N, _MOST_SHEAR_MV_PER_N = 1.5, 50.0
 _MIRRORS = ((5, 4, 7, 6), (7, 6, 5, 4))
 
 
@@ -166,15 +165,9 @@ def _differential(plate: PlateConfig) -> Repair:
 
 def _group_to_correct(entered: Floats, corrected: Floats) -> range:
     """The shear sensitivities follow the vertical ones only if that makes them possible."""
-    if _is_possible_shear(corrected) and not _is_possible_shear(entered):
+    if is_possible_shear(corrected) and not is_possible_shear(entered):
         return ALL
     return VERTICAL
-
-
-def _is_possible_shear(sensitivity: Floats) -> bool:
-    return (
-        _LEAST_SHEAR_MV_PER_N <= float(np.median(np.abs(sensitivity[:4]))) <= _MOST_SHEAR_MV_PER_N
-    )
 
 
 def _times(plate: PlateConfig, channels: Sequence[int], factor: float) -> list[float]:

@@ -154,7 +154,10 @@ def test_a_plate_changes_to_six_outputs_and_back():
     cells = {
         f"plate.matrix.{i}.{j}": "500" if i == j else "0,5" for i in range(6) for j in range(6)
     }
-    six = sound(sound(EXAMPLE, CERTIFICATE).text, cells | {"plate.outputs": "six"})
+    cells["plate.outputs"], kistler = "six", sound(EXAMPLE, CERTIFICATE).text
+    sizes = {"plate.az0_mm": "0", "plate.width_mm": "464", "plate.length_mm": "508"}
+    assert set(draft(kistler, cells).wrong) == set(sizes)
+    six = sound(kistler, cells | sizes)
     plate = six.reading.config.plate
     assert (plate.matrix[1][:3], plate.channels) == ((0.5, 500, 0.5), (0, 1, 2, 3, 4, 5))
     assert draft(six.text).shown["plate.outputs"] == "six"

@@ -81,8 +81,9 @@ def test_a_slip_is_named_in_place_of_the_participant(tmp_path):
 
 
 def test_a_broken_file_is_mended_without_a_terminal_but_not_during_a_visit(tmp_path):
-    config = write_config(tmp_path, imu={"driver": "off"}, plate={"rate_hz": 100})
-    config.write_text(config.read_text() + "a_mm = 210,5\nb_mm = 260  # measured\n")
+    addresses, config = write_config(tmp_path, imu={"driver": "off"}), tmp_path / "lab.toml"
+    plate = "[plate]\nrate_hz = 100\na_mm = 210,5\nb_mm = 260  # measured\n"
+    config.write_text(addresses.read_text() + plate)
     ended = run_daq("run", "--config", config)
     assert (ended.returncode, "decimal comma" in ended.stderr, "--setup" in ended.stderr) == (
         1,
@@ -90,6 +91,7 @@ def test_a_broken_file_is_mended_without_a_terminal_but_not_during_a_visit(tmp_p
         True,
     )
     with DaemonProcess(config, "run", "--setup") as daq:
+        daq.config = addresses
         status = daq.wait_for_status()
         assert (status["mode"], status["healthy"]) == ("setup", False)
         with pytest.raises(RefusedError, match=r"No rig runs.*decimal comma"):
