@@ -129,7 +129,7 @@ def keep(config_path: Path | None, folder: Path, watchdog: float) -> None:
     # The service's account may not write beside the program.
     os.environ.setdefault("NUMBA_CACHE_DIR", str(folder.absolute() / "cache" / "numba"))
     os.environ.setdefault("MPLCONFIGDIR", str(folder.absolute() / "cache" / "matplotlib"))
-    arguments = ["run", "--log-file", str(folder / keeper.DAEMON_LOG)]
+    arguments = ["run", "--setup", "--log-file", str(folder / keeper.DAEMON_LOG)]
     arguments += ["--config", str(config_path)] if config_path else []
     with Console(folder / keeper.KEEPER_LOG):
         keeper.keep(functools.partial(_daq, arguments), stop, watchdog)

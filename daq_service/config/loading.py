@@ -127,7 +127,7 @@ def _paths(settings: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any], str]
 def _escaped(key: str) -> str:
     return (
         f"{key} has a line break or a tab in it, since in double quotes a backslash before r, n or "
-        "t means one. Put a Windows path in single quotes, as in 'D:\\recordings\\new'."
+        "t means one. Write the full path in single quotes, as in 'D:\\recordings\\new'."
     )
 
 

@@ -7,6 +7,7 @@ from pathlib import Path, PurePath
 import tomlkit
 
 from daq_service.config import Config, config_from_dict, load_config, read_toml
+from daq_service.config.toml_file import read_toml_text
 from daq_service.errors import ConfigError
 from daq_service.service.plan import Folder, Step, Write, below
 from daq_service.shipped import shipped
@@ -101,9 +102,7 @@ def _adopt(given: Path | None, file: PurePath, recordings: PurePath) -> tuple[st
     """Comments are kept. Only the paths that would mean something else in the new place change."""
     config = load_config(given)
     source = given or shipped("config") / "simulated.toml"
-    raw = source.read_bytes()
-    text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    document = tomlkit.parse(text.replace("\r\n", "\n").replace("\r", "\n"))
+    document = tomlkit.parse(read_toml_text(source))
     if "recording" not in document:
         document["recording"] = {}
     written = document.unwrap()["recording"].get("directory", "")

@@ -63,6 +63,24 @@ def test_a_folder_in_a_home_is_all_that_shows_of_it(tmp_path):
             assert not works("test -e /home/lab/letters")
 
 
+def test_set_up_mends_a_broken_file_under_the_service(tmp_path):
+    def ask(command, **args):
+        return machine.post("/api/command", {"command": command, "args": args}).get("result")
+
+    with StagedMachine(tmp_path, plate={"driver": "off"}) as machine:
+        file = machine.path("/etc/daq-service/daq.toml")
+        file.write_text(file.read_text() + "[imu]\nheight_m = 105  # on the belt\n")
+        machine.start(DAEMON)
+        machine.start(DASHBOARD)
+        machine.get("/api/sign-in")
+        assert "write 1.05" in wait_for(lambda: ask("setup"))["problems"][0]
+        ask("setup_save", entries={"imu.height_m": "1,05"})
+        wait_for(lambda: (state := ask("setup")) and not state["changing"])
+        assert ask("status")["devices"]["imu"]["height_m"] == 1.05
+        assert "height_m = 1.05  # on the belt" in file.read_text()
+        assert len(list(file.parent.glob("daq.toml.*.bak"))) == 1
+
+
 def listed(machine, subject):
     """The page leaves a trial out until the daemon's next status says that it is over."""
     (trial,) = wait_for(lambda: machine.get(f"/api/trials?subject={subject}")["trials"], "a trial")

@@ -97,6 +97,7 @@ def test_a_broken_file_is_mended_without_a_terminal_but_not_during_a_visit(tmp_p
         with pytest.raises(RefusedError, match=r"No rig runs.*decimal comma"):
             daq.command("trial_start", subject="S01", condition="C", force=True)
         assert save(daq, {"plate.b_mm": "250"})["state"] == "saved"
+        daq.config = config
         assert "b_mm = 250  # measured" in config.read_text()
         assert (
             daq.command("config")["config"]["plate"]["a_mm"]
