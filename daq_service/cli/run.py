@@ -87,7 +87,7 @@ def _with_the_way_out(problems: list[str], path: Path | None) -> str:
     """Each problem begins with the file's name, which is said once."""
     later = (problem.removeprefix(f"{path}: ") for problem in problems[1:])
     listed = "\n  and ".join([problems[0], *later])
-    return f"{listed}\nTo set the rig up in the browser, add --setup."
+    return f"{listed} To set the rig up in the browser, add --setup."
 
 
 def _prepare_the_process(config: Config) -> None:

@@ -14,8 +14,14 @@ from daq_service.config import ImuConfig, PlateConfig
 from daq_service.config.broken_lines import salvage
 from daq_service.config.contradictions import Problem, name_problems
 from daq_service.config.loading import Reading, parse_config
-from daq_service.daemon.setup.entries import assembled, cell_texts, cell_value, texts_in_line
-from daq_service.daemon.setup.fields import OUTPUTS, Field, Group, every_key, groups_of
+from daq_service.daemon.setup.entries import (
+    QUOTES,
+    assembled,
+    cell_texts,
+    cell_value,
+    texts_in_line,
+)
+from daq_service.daemon.setup.fields import DRIVERS, OUTPUTS, Field, Group, every_key, groups_of
 from daq_service.errors import InputError
 
 _NEW_DEVICE = re.compile(r"(plate|imu)s\.([^.]+)\.driver")
@@ -116,10 +122,18 @@ class Draft:
         return [problem for problem in self._before.problems if problem.left_out]
 
     def _write_driver(self, device: DeviceForm) -> None:
+        """A driver that cannot be read must not become the simulator."""
         name = f"{device.table}.driver"
         chosen = self._entries.get(name)
-        if chosen in ("sim", "off", {"plate": "ni", "imu": "serial"}[device.kind]):
+        if chosen is None and self._is_unread(device, "driver"):
+            written = _at(self._stated, name) or self._lines.get(name, "")
+            chosen = str(written).strip(QUOTES).lower()
+            self._entries = {**self._entries, name: chosen}
+        if chosen in DRIVERS[device.kind]:
             self._table(device.table)["driver"] = chosen
+
+    def _is_unread(self, device: DeviceForm, key: str) -> bool:
+        return any((one.table, one.key) == (device.table, key) for one in self._unread_problems())
 
     def _write_device(self, device: DeviceForm, driver: str) -> None:
         old = self._before.config.named.get(device.name)
@@ -153,10 +167,7 @@ class Draft:
         names = [f"{device.table}.{cell}" for cell in one.cells]
         texts = [self._entries.get(name, text) for name, text in zip(names, old, strict=True)]
         self.shown |= zip(names, texts, strict=True)
-        is_unread = any(
-            (problem.table, problem.key) == (device.table, one.key)
-            for problem in self._unread_problems()
-        )
+        is_unread = self._is_unread(device, one.key)
         is_missing = not one.has_default and not any(old)
         # Only the simulator has sensitivities of its own.
         if is_missing and not any(texts) and driver == "sim" and not one.rows:

@@ -10,6 +10,7 @@ from daq_service.daemon.setup.fields import Field, Holds
 from daq_service.errors import InputError
 from drivers.plate.line_names import physical_line
 
+QUOTES = "\"'“”„‘’"
 _NUMBER = r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?"
 _MINUS_SIGNS = str.maketrans("−–", "--")
 _NAMED_PORT = re.compile(r"COM\d{1,3}|[0-9a-f]{4}:[0-9a-f]{4}", re.IGNORECASE)
@@ -87,7 +88,7 @@ def cell_texts(field: Field, value: Any) -> list[str]:
 def texts_in_line(field: Field, written: str) -> list[str]:
     """What the cells show of a line that is not TOML."""
     if not field.columns:
-        return [written.strip("\"'“”„‘’")]
+        return [written.strip(QUOTES)]
     numbers = re.findall(r"-?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?", written)
     return numbers if len(numbers) == len(field.cells) else [""] * len(field.cells)
 

@@ -62,7 +62,7 @@ class Group:
 
 def groups_of(kind: str, chosen: Mapping[str, str]) -> Iterator[Group]:
     """``chosen`` has the entries that decide which others apply: driver, outputs and protocol."""
-    drivers = dict(_DRIVERS[kind])
+    drivers = dict(DRIVERS[kind])
     if chosen["driver"] == "file":
         drivers["file"] = "A file that is played"
     driver = Field("driver", "Connection", Holds.CHOICE, choices=drivers)
@@ -78,13 +78,13 @@ def every_key(kind: str) -> set[str]:
     return {
         one.key
         for outputs in ("eight", "six")
-        for driver in _DRIVERS[kind]
+        for driver in DRIVERS[kind]
         for group in groups_of(kind, {"driver": driver, OUTPUTS: outputs, "protocol": "text"})
         for one in group.fields
     }
 
 
-_DRIVERS = {
+DRIVERS = {
     "plate": {"ni": "On an NI device", "sim": "Simulated", "off": "No plate"},
     "imu": {"serial": "On a serial port", "sim": "Simulated", "off": "No IMU"},
 }

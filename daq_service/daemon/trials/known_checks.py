@@ -18,9 +18,11 @@ class KnownChecks:
     def __init__(self, rig: LiveRig, folder: Folder) -> None:
         self._rig, self._folder, self._log = rig, folder, CheckLog(folder.directory)
         self.latest: dict[str, dict[str, Any]] = {}
-        self.of_plates: dict[str, tuple[PastCheck, ...]] = dict.fromkeys(rig.calibrations, ())
+        self.of_plates: dict[str, tuple[PastCheck, ...]] = dict.fromkeys(
+            rig.config.active_plates, ()
+        )
         self.looking: Future[None] = errand(self.read)
-        self._looked_at = folder.clock.now
+        self._looked_at = 0.0
 
     def tick(self) -> None:
         now = self._folder.clock.now

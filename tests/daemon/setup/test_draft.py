@@ -93,6 +93,12 @@ def test_a_wrong_value_is_shown_with_its_problem_until_it_is_mended():
     )
 
 
+def test_a_driver_that_cannot_be_read_does_not_become_the_simulator():
+    for written in ("serial", "'Serial'"):
+        assert sound(f"[imu]\nport = 'COM4'\ndriver = {written}").shown["imu.driver"] == "serial"
+    assert list(draft("[imu]\ndriver = xsens").wrong) == ["imu.driver"]
+
+
 def test_a_line_of_the_rig_that_has_no_field_is_set_aside_with_a_word():
     made = sound("[imu]\nhieght_m = 1.1\nblock_ms = 1,5")
     assert ["block_ms" in made.set_aside[0], "hieght_m" in made.set_aside[1]] == [True, True]
