@@ -35,7 +35,8 @@ export function updateChecks() {
 
 function showChoices() {
   const { check_options, devices, doctor } = setup.state;
-  const option = (/** @type {string} */ value) => element("option", { value }, CHECK_NAMES[value] ?? value);
+  const option = (/** @type {string} */ value) =>
+    element("option", { value }, CHECK_NAMES[value] ?? value);
   fill($("check-kind"), check_options, () => Object.keys(check_options).map(option));
   const plates = Object.keys(devices).filter((name) => devices[name].kind === "plate");
   fill($("check-plate"), plates, () => plates.map((value) => element("option", { value }, value)));
@@ -66,7 +67,10 @@ function showStep(/** @type {CheckJob} */ { step, steps = [], state, plate, aske
   const outline = setup.state.devices[plate].outline_mm;
   fill($("check-drawing"), [marked, present, outline], () => {
     const drawing = new Drawing(outline, "The places on the plate, seen from above");
-    drawing.addMarks(marked.map(({ place_mm }) => place_mm), present);
+    drawing.addMarks(
+      marked.map(({ place_mm }) => place_mm),
+      present,
+    );
     return [drawing.node];
   });
 }
@@ -118,11 +122,18 @@ const figureName = (/** @type {string} */ name) =>
 
 function offer(/** @type {CheckJob} */ job) {
   const changes = Object.entries(job.result.corrections).flatMap(([, settings]) =>
-    Object.entries(settings).map(([key, value]) => `${key} = ${JSON.stringify(value).replaceAll(",", ", ")}`),
+    Object.entries(settings).map(
+      ([key, value]) => `${key} = ${JSON.stringify(value).replaceAll(",", ", ")}`,
+    ),
   );
   if (!changes.length) return null;
   const apply = button("Correct it and check again", () => correct(job), { class: "primary fit" });
-  return element("div", { class: "row warning" }, element("p", {}, `This would mend it: ${changes.join("; ")}`), apply);
+  return element(
+    "div",
+    { class: "row warning" },
+    element("p", {}, `This would mend it: ${changes.join("; ")}`),
+    apply,
+  );
 }
 
 async function correct(/** @type {CheckJob} */ { check, plate, entries, result }) {
@@ -141,5 +152,7 @@ $("check-form").addEventListener("submit", (event) => {
   const [check, plate] = [select("check-kind").value, select("check-plate").value];
   command("setup_check", { check, plate, entries });
 });
-$("check-go").addEventListener("click", () => answer({ asked: Number($("check-go").dataset.asked) }));
+$("check-go").addEventListener("click", () =>
+  answer({ asked: Number($("check-go").dataset.asked) }),
+);
 $("check-cancel").addEventListener("click", () => answer({ cancel: true }));

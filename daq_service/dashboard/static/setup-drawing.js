@@ -76,7 +76,10 @@ export class Drawing {
     places.forEach((place, index) => {
       const [x, y] = this.at(place);
       const look = index === present ? { class: "mark present", r: 56 } : { class: "mark", r: 36 };
-      this.node.append(shape("circle", { cx: x, cy: y, ...look }), shape("text", { x, y }, `${index + 1}`));
+      this.node.append(
+        shape("circle", { cx: x, cy: y, ...look }),
+        shape("text", { x, y }, `${index + 1}`),
+      );
     });
   }
 }

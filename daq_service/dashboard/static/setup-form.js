@@ -35,7 +35,12 @@ function deviceSets(/** @type {Form} */ form, /** @type {string} */ step) {
         "fieldset",
         {},
         element("legend", {}, titleOf(name, kind)),
-        element("div", { class: "fields" }, ...steps[step].map(fieldOf), ...steps[step].flatMap(lateRemarks)),
+        element(
+          "div",
+          { class: "fields" },
+          ...steps[step].map(fieldOf),
+          ...steps[step].flatMap(lateRemarks),
+        ),
       ),
     );
   return sets.length ? sets : [element("p", { class: "muted" }, "The rig has no plate.")];
@@ -78,7 +83,11 @@ function inputOf(/** @type {Field} */ field, /** @type {string} */ name) {
 
 /** Several numbers that are pasted fill the cells from this one on. */
 function spread(/** @type {ClipboardEvent} */ event, /** @type {Field} */ field) {
-  const texts = event.clipboardData.getData("text").replace(/[[\]]/g, " ").trim().split(/,?[\s;]+/);
+  const texts = event.clipboardData
+    .getData("text")
+    .replace(/[[\]]/g, " ")
+    .trim()
+    .split(/,?[\s;]+/);
   const first = field.cells.indexOf(/** @type {Input} */ (event.target).name);
   if (texts.length < 2 || first + texts.length > field.cells.length) return;
   event.preventDefault();

@@ -24,7 +24,12 @@ async function look() {
 
 export function updateFound() {
   if (!looked) look();
-  const devices = (draft.form?.devices ?? []).map(({ name, table, kind }) => ({ name, table, kind, steps: {} }));
+  const devices = (draft.form?.devices ?? []).map(({ name, table, kind }) => ({
+    name,
+    table,
+    kind,
+    steps: {},
+  }));
   fill($("found"), [found, problem, devices], () => rows(devices));
   takeWhatWasHeard();
 }
@@ -73,16 +78,23 @@ async function listen(/** @type {string} */ table, /** @type {string} */ port) {
 
 function takeWhatWasHeard() {
   const { listening } = setup.state;
-  if (!listeningFor || listening?.port !== listeningFor.port || listening.state === "working") return;
+  if (!listeningFor || listening?.port !== listeningFor.port || listening.state === "working")
+    return;
   const { table, port } = listeningFor;
   listeningFor = null;
   if (!listening.heard) return say(listening.error, true);
   const { protocol, baud, rate_hz } = listening.heard;
   const settings = { driver: "serial", port, protocol, baud, ...(rate_hz ? { rate_hz } : {}) };
-  const entries = Object.entries(settings).map(([key, value]) => [`${table}.${key}`, String(value)]);
+  const entries = Object.entries(settings).map(([key, value]) => [
+    `${table}.${key}`,
+    String(value),
+  ]);
   enter(Object.fromEntries(entries));
-  const sentences = [`${port} speaks ${protocol} at ${baud} baud${rate_hz ? `, at ${rate_hz} Hz` : ""}.`];
-  if (rate_hz && rate_hz < USUAL_HZ) sentences.push(`For sway, raise the rate to ${USUAL_HZ} Hz if the IMU allows.`);
+  const sentences = [
+    `${port} speaks ${protocol} at ${baud} baud${rate_hz ? `, at ${rate_hz} Hz` : ""}.`,
+  ];
+  if (rate_hz && rate_hz < USUAL_HZ)
+    sentences.push(`For sway, raise the rate to ${USUAL_HZ} Hz if the IMU allows.`);
   if (protocol === "text") sentences.push("Its columns and units cannot be heard: enter them.");
   say(sentences.join(" "));
 }

@@ -15,7 +15,8 @@ export const CHECK_NAMES = {
 
 let readFor = "";
 
-export const plotAddress = (/** @type {string} */ run) => `/api/check-plot?run=${encodeURIComponent(run)}`;
+export const plotAddress = (/** @type {string} */ run) =>
+  `/api/check-plot?run=${encodeURIComponent(run)}`;
 
 /** @returns {import("./setup-types").Level} */
 export function levelOf(/** @type {string} */ outcome) {
@@ -34,11 +35,14 @@ export async function updateHistory() {
   if (present !== readFor) return;
   fill($("history"), answer, () => {
     if (!answer.ok) return [line(answer.error)];
-    return answer.result.checks.length ? answer.result.checks.map(row) : [line("No check has been made yet.")];
+    return answer.result.checks.length
+      ? answer.result.checks.map(row)
+      : [line("No check has been made yet.")];
   });
 }
 
-const line = (/** @type {string} */ text) => element("tr", {}, element("td", { class: "muted" }, text));
+const line = (/** @type {string} */ text) =>
+  element("tr", {}, element("td", { class: "muted" }, text));
 
 function row(/** @type {PastCheck} */ past) {
   const name = CHECK_NAMES[past.check] ?? past.check;
@@ -57,5 +61,7 @@ function row(/** @type {PastCheck} */ past) {
 function settingsOf(/** @type {PastCheck} */ { other_settings, conclusive }) {
   if (!conclusive) return "Too easy to count as a calibration.";
   if (!other_settings) return "Its settings are not known.";
-  return other_settings.length ? `With other ${other_settings.join(", ")}.` : "With the present settings.";
+  return other_settings.length
+    ? `With other ${other_settings.join(", ")}.`
+    : "With the present settings.";
 }

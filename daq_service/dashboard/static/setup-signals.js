@@ -44,7 +44,8 @@ export function updateSignals() {
   setText($("signals-note"), kinds.length ? "" : "No device gives samples.");
 }
 
-const unitOf = (/** @type {string} */ column) => UNITS.find(({ ending }) => column.endsWith(ending));
+const unitOf = (/** @type {string} */ column) =>
+  UNITS.find(({ ending }) => column.endsWith(ending));
 
 function panel(/** @type {string} */ name, /** @type {Signal} */ signal) {
   const { kind, outline_mm } = setup.state.devices[name];
@@ -96,5 +97,11 @@ function inWords(/** @type {string} */ name, /** @type {Signal} */ signal) {
   return `${load}, ${signal.lean || "in the middle"}`;
 }
 
-$("tare").addEventListener("click", async () => (await command("tare")) && toast("The plate is tared."));
-$("align").addEventListener("click", async () => (await command("align")) && toast("The IMU is aligned."));
+$("tare").addEventListener(
+  "click",
+  async () => (await command("tare")) && toast("The plate is tared."),
+);
+$("align").addEventListener(
+  "click",
+  async () => (await command("align")) && toast("The IMU is aligned."),
+);

@@ -14,7 +14,16 @@ import "./sign-out.js";
 /** @typedef {import("./setup-types").Level} Level */
 /** @typedef {import("./setup-types").Device} Device */
 
-const PARTS = [followChange, showRig, updateFound, updateForm, updateSignals, updateDoctor, updateChecks, updateHistory];
+const PARTS = [
+  followChange,
+  showRig,
+  updateFound,
+  updateForm,
+  updateSignals,
+  updateDoctor,
+  updateChecks,
+  updateHistory,
+];
 /** @type {Record<string, Level>} */
 const CALIBRATION_LEVELS = { passed: "good", failed: "bad", changed: "check", unchecked: "check" };
 
