@@ -195,3 +195,12 @@ def test_an_abstract_socket_is_reached_and_a_missing_one_is_harmless(monkeypatch
         monkeypatch.setenv("NOTIFY_SOCKET", "@" + link.getsockname()[1:].decode())
         notify("READY=1")
         assert Systemd(link).next() == {"READY": "1"}
+
+
+def test_a_start_with_new_settings_is_no_stop_to_systemd(tmp_path, systemd):
+    config = write_config(tmp_path, plate={"driver": "off"})
+    with DaemonProcess(config, env=systemd.env) as daemon:
+        systemd.until(lambda told: "READY" in told)
+        daemon.command("setup_save", entries={"imu.height_m": "1,1"})
+        assert "READY" in systemd.until(lambda told: "READY" in told or "STOPPING" in told)
+        assert daemon.wait_for_status()["devices"]["imu"]["height_m"] == 1.1

@@ -128,3 +128,21 @@ def test_a_broken_file_is_mended_without_a_terminal_but_not_during_a_visit(tmp_p
         config.write_text(config.read_text() + "[recording]\ndirectory = 'elsewhere'\n")
         with pytest.raises(RefusedError, match=r"\[recording\] has been edited"):
             daq.command("setup_save")
+
+
+def test_a_check_for_the_page_takes_no_stale_answer_and_can_be_cancelled(tmp_path):
+    config = write_config(tmp_path, imu={"driver": "off"}, plate={"rate_hz": 100})
+    with DaemonProcess(config) as daq:
+        daq.wait_until_standing()
+        with pytest.raises(RefusedError, match="Mass of the weight: This is not a number"):
+            daq.command("setup_check", check="weight", entries={"mass": "20 --tolerance=50"})
+        job = daq.command("setup_check", check="weight", entries={"mass": "20,5"})["check"]["id"]
+        setup_when(
+            daq, lambda state: "20.5 kg" in state["check"].get("step", {}).get("instruction", "")
+        )
+        with pytest.raises(RefusedError, match="no longer the present one"):
+            daq.command("setup_answer", job=job, asked=7)
+        assert daq.command("setup_answer", job=job, cancel=True)["check"]["state"] == "cancelled"
+        # The simulated operator takes the weight away, and the body is back.
+        daq.wait_for_status(lambda status: status["devices"]["plate"]["load_n"] > 600)
+        assert daq.command("setup_history")["checks"] == []
