@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import click
+from click.core import ParameterSource
 
 from daq_service.cli.common import config_option, warn
 from daq_service.cli.console import Console, stop_on_signals
@@ -66,6 +67,7 @@ def install(
     live = _is_live(system, root, dry_run)
     target = windows if system == "windows" else linux
     try:
+        config_path = _unless_overtaken(config_path, below(root, target.CONFIG))
         settings = service_settings(config_path, target.CONFIG, target.RECORDINGS, root)
         steps = target.install(settings, this_program(), usb_id)
         if live and not force:
@@ -142,6 +144,15 @@ def refuse_during_trial(config_path: Path) -> None:
                 f"A trial of {trial['subject']} is running, and this would end it. Wait for its "
                 "end, or use --force."
             )
+
+
+def _unless_overtaken(config_path: Path | None, installed: Path) -> Path | None:
+    """Set-up's file in this folder is used unasked only for a service that has no settings yet."""
+    source = click.get_current_context().get_parameter_source("config_path")
+    if config_path and source is ParameterSource.DEFAULT and installed.is_file():
+        warn(f"{config_path} is not used, since the service has its own settings in {installed}.")
+        return None
+    return config_path
 
 
 def _confirm_folders(settings: Settings) -> None:

@@ -1,9 +1,9 @@
 """Whether a plate's settings have been proved right. A lab check belongs to its settings."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum, auto
-from typing import Any
+from typing import Any, Literal
 
 import msgspec
 
@@ -28,6 +28,15 @@ class CalibrationState(StrEnum):
     CHANGED = auto()
 
 
+Level = Literal["good", "check", "bad", "none"]
+_LEVELS: dict[CalibrationState, Level] = {
+    CalibrationState.UNCHECKED: "check",
+    CalibrationState.PASSED: "good",
+    CalibrationState.FAILED: "bad",
+    CalibrationState.CHANGED: "check",
+}
+
+
 class PastCheck(msgspec.Struct, frozen=True):
     """One run of a lab check on a plate."""
 
@@ -41,10 +50,12 @@ class PastCheck(msgspec.Struct, frozen=True):
 @dataclass(frozen=True)
 class Calibration:
     state: CalibrationState
+    level: Level
+    """How grave the state is. It is "none" for a plate that needs no check."""
     text: str
     """The state in sentences, with the remedy."""
     slips: tuple[Slip, ...]
-    """Those that no check has shown to be none."""
+    """Without those that a passed check has proved to be right after all."""
     findings: tuple[Finding, ...]
     """What a trial on this plate gets."""
 
@@ -69,27 +80,36 @@ def checked_settings(plate: PlateConfig) -> dict[str, Any]:
     return plain
 
 
-def calibration_of(config: Config, name: str, checks: Sequence[PastCheck]) -> Calibration:
-    """``checks`` are those of this plate, and the newest of each kind comes first."""
+def calibration_of(config: Config, name: str, checks: Sequence[PastCheck] | None) -> Calibration:
+    """``checks`` are this plate's, the newest of each kind first. None if they cannot be read."""
     plate = config.named[name]
     assert isinstance(plate, PlateConfig)
-    standing = _standing(plate, checks)
     the_plate = "The plate" if name == "plate" else f'The plate "{name}"'
-    state, text = _state(plate, standing, checks, the_plate)
+    runs_of: dict[str, list[PastCheck]] = {}
+    for one in checks or ():
+        runs_of.setdefault(one.check, []).append(one)
+    standing = {kind: run for kind, runs in runs_of.items() if (run := _standing(plate, runs))}
+
+    state, text = _state(plate, standing, runs_of.get(_PROOF, []), the_plate)
+    if checks is None:
+        text = f"{the_plate} is not known to be checked, since the recordings folder is away."
+    level = _LEVELS[state]
+    if state is CalibrationState.UNCHECKED and plate.driver != "ni":
+        level = "none"
+    if state is CalibrationState.PASSED and (doubts := _open_failures(runs_of, standing)):
+        level, text = "check", " ".join([text, *doubts])
+
     # A simulated plate is built from its settings, so it passes with any.
-    passed = {one.check for one in standing if one.passed and plate.driver != "sim"}
+    passed = [kind for kind, run in standing.items() if run.passed and plate.driver != "sim"]
     slips = [
-        Slip(slip.key, slip.level, config.reworded(name, slip.text), slip.seen_by, slip.correction)
+        replace(slip, text=config.reworded(name, slip.text))
         for slip in slips_of(plate)
         if slip.seen_by not in passed
     ]
     findings = [Finding(slip.level, slip.text, name, Code.CALIBRATION) for slip in slips]
-    never_checked = state is CalibrationState.UNCHECKED and plate.driver == "ni"
-    if state is CalibrationState.FAILED:
-        findings.append(Finding("bad", text, name, Code.CALIBRATION))
-    elif state is CalibrationState.CHANGED or never_checked:
-        findings.append(Finding("check", text, name, Code.CALIBRATION))
-    return Calibration(state, text, tuple(slips), tuple(findings))
+    if level in ("check", "bad"):
+        findings.append(Finding("bad" if level == "bad" else "check", text, name, Code.CALIBRATION))
+    return Calibration(state, level, text, tuple(slips), tuple(findings))
 
 
 def changed_keys(plate: PlateConfig, settings: dict[str, Any]) -> list[str]:
@@ -98,42 +118,53 @@ def changed_keys(plate: PlateConfig, settings: dict[str, Any]) -> list[str]:
     return [key for key, value in checked_settings(plate).items() if value != then[key]]
 
 
-def _standing(plate: PlateConfig, checks: Sequence[PastCheck]) -> list[PastCheck]:
-    """Of each kind of check, the run that speaks for these settings, if there is one."""
-    standing: dict[str, PastCheck] = {}
-    repeated, overtaken = set(), set()
-    for one in checks:
-        if one.settings is None:
-            # Such a failure stands until the check is repeated, and such a pass proves nothing.
-            if not one.passed and one.check not in repeated:
-                standing[one.check] = one
-        elif changed_keys(plate, one.settings):
-            if one.passed:
-                overtaken.add(one.check)
-        # Once other settings have passed, the rig is no longer the one that passed with these.
-        elif not (one.passed and one.check in overtaken):
-            standing.setdefault(one.check, one)
-        repeated.add(one.check)
-    return list(standing.values())
+def _standing(plate: PlateConfig, runs: list[PastCheck]) -> PastCheck | None:
+    """Of one check's runs, the newest first: the one that speaks for these settings, if any."""
+    # A failure with unknown settings stands until the check is repeated.
+    if runs[0].settings is None and not runs[0].passed:
+        return runs[0]
+    other_settings_have_passed = False
+    for run in runs:
+        if run.settings is None:
+            continue
+        if changed_keys(plate, run.settings):
+            other_settings_have_passed |= run.passed
+        elif run.passed and other_settings_have_passed:
+            # The rig is no longer the one that passed with these.
+            return None
+        else:
+            return run
+    return None
+
+
+def _open_failures(
+    runs_of: dict[str, list[PastCheck]], standing: dict[str, PastCheck]
+) -> list[str]:
+    """New settings may have mended what such a check found, or may have nothing to do with it."""
+    return [
+        f"But it failed the {kind} check of {newest.date[:10]}, with other settings. Repeat that "
+        f"check, {_AGAIN.format(kind)}."
+        for kind, (newest, *_) in runs_of.items()
+        if kind not in standing and not newest.passed
+    ]
 
 
 def _state(
-    plate: PlateConfig, standing: list[PastCheck], checks: Sequence[PastCheck], the_plate: str
+    plate: PlateConfig, standing: dict[str, PastCheck], weighings: list[PastCheck], the_plate: str
 ) -> tuple[CalibrationState, str]:
-    for one in standing:
+    for one in standing.values():
         if not one.passed:
             return CalibrationState.FAILED, (
                 f"{the_plate} failed the {one.check} check of {one.date[:10]}. Mend what that "
                 f"found, and check it again, {_AGAIN.format(one.check)}."
             )
-    passed = {one.check: one for one in standing}
-    if proof := passed.get(_PROOF):
+    if proof := standing.get(_PROOF):
         text = f"{the_plate} passed the weight check of {proof.date[:10]} with these settings."
-        if "rod" not in passed:
+        if "rod" not in standing:
             text += " A weight cannot test the shear channels; the rod check does."
         return CalibrationState.PASSED, text
-    for one in checks:
-        if one.check == _PROOF and one.passed and one.settings is not None:
+    for one in weighings:
+        if one.passed and one.settings is not None:
             return CalibrationState.CHANGED, (
                 f"{the_plate} has other settings than those with which it passed the weight check "
                 f"of {one.date[:10]}: {', '.join(changed_keys(plate, one.settings))}. Check it "

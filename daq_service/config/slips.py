@@ -1,11 +1,14 @@
 """Settings that load, but that no such plate has, each with the likely slip."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from statistics import median
 from typing import Any, Literal
 
 from daq_service.config.sections import PlateConfig
+
+RANGE_RATIOS = (1, 5, 10, 20)
+"""Of the four ranges of a Kistler plate."""
 
 _KEY = "sensitivity_mv_per_n"
 # The nominal ranges are estimates, so a value may lie well off one. Naming a slip takes more.
@@ -13,6 +16,8 @@ _FITS, _FITS_WELL = 1.25, 1.12
 # One plate's channels differ by about 1 %.
 _OUT_OF_LINE, _FAR_OUT_OF_LINE = 1.1, 1.5
 _LEAST_OFFSET_MM, _LEAST_DEPTH_MM, _LEAST_SIDE_MM = 60.0, 10.0, 120.0
+# Of a thick plate with a foam pad on it.
+_MOST_DEPTH_MM = 250.0
 
 
 @dataclass(frozen=True)
@@ -22,7 +27,7 @@ class Slip:
     """It is "bad" where the likely slip would make the numbers plainly wrong."""
     text: str
     seen_by: str
-    """The lab check that cannot pass with it. If that passes, the plate is merely unusual."""
+    """The lab check that cannot pass with it, if any. After a pass the plate is merely unusual."""
     correction: dict[str, Any] = field(default_factory=dict)
     """What was probably meant."""
 
@@ -31,12 +36,16 @@ class Slip:
 class _Group:
     name: str
     channels: slice
-    ranges_mv_per_n: tuple[float, ...]
+    finest_mv_per_n: float
     seen_by: str
 
+    @property
+    def ranges_mv_per_n(self) -> list[float]:
+        return [self.finest_mv_per_n / ratio for ratio in RANGE_RATIOS]
 
-_SHEAR = _Group("shear", slice(0, 4), (39.0, 7.8, 3.9, 1.95), "rod")
-_VERTICAL = _Group("vertical", slice(4, 8), (18.8, 3.8, 1.88, 0.94), "weight")
+
+_SHEAR = _Group("shear", slice(0, 4), 39.0, "rod")
+_VERTICAL = _Group("vertical", slice(4, 8), 18.8, "weight")
 _MISREADINGS: dict[str, Callable[[float], float]] = {
     "ten times too large": lambda value: value / 10,
     "ten times too small": lambda value: value * 10,
@@ -57,10 +66,9 @@ def slips_of(plate: PlateConfig) -> list[Slip]:
     return [*_off_the_ranges(values), *out_of_line, *slips]
 
 
-def is_possible_shear(values: Iterable[float]) -> bool:
-    """Whether the shear values of eight sensitivities lie within the span of the ranges."""
-    ranges = _SHEAR.ranges_mv_per_n
-    return min(ranges) / _FITS <= _typical(list(values), _SHEAR) <= max(ranges) * _FITS
+def fits_the_ranges(sensitivities: Sequence[float]) -> bool:
+    """Whether the shear and the vertical values are each those of a range, in a likely pair."""
+    return not any(_off_the_ranges(sensitivities))
 
 
 def _off_the_ranges(values: Sequence[float]) -> Iterator[Slip]:
@@ -72,7 +80,7 @@ def _off_the_ranges(values: Sequence[float]) -> Iterator[Slip]:
             f"plate.{_KEY} seems to have the vertical values before the shear ones. Give them in "
             "the order fx12 fx34 fy14 fy23 fz1 fz2 fz3 fz4."
         )
-        yield Slip(_KEY, "bad", text, "weight", {_KEY: exchanged})
+        yield Slip(_KEY, "bad", text, "rod", {_KEY: exchanged})
         return
     unfit = [group for group in (_SHEAR, _VERTICAL) if not _fit(values, [group], _FITS)]
     if not unfit:
@@ -129,10 +137,12 @@ def _out_of_line(plate: PlateConfig, group: _Group) -> Iterator[Slip]:
             "Compare it with the certificate."
         )
         correction = {_KEY: meant} if guess else {}
+        # The rod can pass with one shear value that is 40 % off.
+        seen_by = group.seen_by if group is _VERTICAL else ""
         if _within(size, typical, _FAR_OUT_OF_LINE):
-            yield Slip(_KEY, "check", text, group.seen_by)
+            yield Slip(_KEY, "check", text, seen_by)
         else:
-            yield Slip(_KEY, "bad", text, group.seen_by, correction)
+            yield Slip(_KEY, "bad", text, seen_by, correction)
 
 
 def _sizes(plate: PlateConfig) -> Iterator[Slip]:
@@ -149,7 +159,13 @@ def _sizes(plate: PlateConfig) -> Iterator[Slip]:
             )
             yield Slip(key, "bad", text, "weight", {key: offset_mm / 2})
     if 0 < -plate.az0_mm < _LEAST_DEPTH_MM:
-        yield _in_centimetres("az0_mm", plate.az0_mm, "check", "rod")
+        yield _in_centimetres("az0_mm", plate.az0_mm, "check", seen_by="")
+    elif -plate.az0_mm > _MOST_DEPTH_MM:
+        text = (
+            f"plate.az0_mm is {plate.az0_mm:g}, which is too deep for a force plate. It seems to "
+            f"be ten times too large. Then it would be {plate.az0_mm / 10:g}."
+        )
+        yield Slip("az0_mm", "check", text, "", {"az0_mm": _rounded(plate.az0_mm / 10)})
     for key, side_mm in sides.items():
         if side_mm < _LEAST_SIDE_MM:
             yield _in_centimetres(key, side_mm, "check", seen_by="")

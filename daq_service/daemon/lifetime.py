@@ -8,7 +8,8 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 
 from daq_service.config import Config
-from daq_service.daemon.main_loop import open_daemon
+from daq_service.daemon.main_loop import daemon_at
+from daq_service.daemon.network.ports import Ports, open_ports
 from daq_service.daemon.notify import feeding_the_watchdog
 from daq_service.daemon.setup.settings import RigSettings
 from daq_service.daemon.setup.without_rig import serve_without_rig
@@ -36,22 +37,30 @@ def keep_running(
             ends = time.perf_counter() + (math.inf if duration_s is None else duration_s)
         return ends - time.perf_counter()
 
-    while True:
-        is_first, settings.restart_wanted = ends is None, False
-        try:
-            if settings.problems:
-                with beside(None):
-                    serve_without_rig(settings, stop, time.perf_counter() + left_s(), on_status)
-            else:
-                with contextlib.ExitStack() as stack:
-                    # New settings may need code that takes longer to compile than a watchdog waits.
-                    with contextlib.nullcontext() if is_first else feeding_the_watchdog():
-                        daemon = stack.enter_context(open_daemon(settings.config, settings))
-                    notices = stack.enter_context(beside(settings.config))
-                    seconds = left_s()
-                    daemon.run(stop, None if seconds == math.inf else seconds, on_status, notices)
-        except (DaqError, DriverError) as error:
-            if not settings.survives(error, settings_refused=isinstance(error, SetupError)):
-                raise
-        if stop.is_set() or not settings.restart_wanted:
-            return
+    def run_a_daemon(ports: Ports) -> None:
+        # New settings may need code that takes longer to compile than a watchdog waits.
+        while_starting = contextlib.nullcontext() if ends is None else feeding_the_watchdog()
+        with contextlib.ExitStack() as stack:
+            with while_starting:
+                daemon = stack.enter_context(daemon_at(ports, settings.config, settings))
+            notices = stack.enter_context(beside(settings.config))
+            seconds = left_s()
+            daemon.run(stop, None if seconds == math.inf else seconds, on_status, notices)
+
+    def run_without_a_rig(ports: Ports) -> None:
+        with beside(None):
+            serve_without_rig(ports, settings, stop, time.perf_counter() + left_s(), on_status)
+
+    with open_ports(settings.config.network) as ports:
+        while True:
+            settings.restart_wanted = False
+            try:
+                if settings.problems:
+                    run_without_a_rig(ports)
+                else:
+                    run_a_daemon(ports)
+            except (DaqError, DriverError) as error:
+                if not settings.survives(error, settings_refused=isinstance(error, SetupError)):
+                    raise
+            if stop.is_set() or not settings.restart_wanted:
+                return

@@ -10,15 +10,13 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
 
-import zmq
 from msgspec import structs
 
 from daq_service.config import Config
 from daq_service.daemon.commands import Commands
 from daq_service.daemon.network import requests
-from daq_service.daemon.network.audience import Audience
-from daq_service.daemon.network.control import READ_ONLY, ControlServer
-from daq_service.daemon.network.sockets import JOIN_S, bound, sender
+from daq_service.daemon.network.control import READ_ONLY
+from daq_service.daemon.network.ports import Ports, open_ports
 from daq_service.daemon.notify import notify, report_health
 from daq_service.daemon.rig.live_rig import LiveRig
 from daq_service.daemon.rig.sources import make_sources
@@ -53,14 +51,21 @@ _RESULTS_S, _TOLD_S, _UNTOLD_S, _UNSAFE_S = 20.0, 3.0, 60.0, 120.0
 
 
 @contextlib.contextmanager
-def open_daemon(config: Config, settings: RigSettings | None = None) -> Iterator["Daemon"]:
-    """A daemon that owns its ports and its folder, and has compiled its code.
+def open_daemon(config: Config) -> Iterator["Daemon"]:
+    """A daemon with ports of its own, and without Set-up."""
+    with open_ports(config.network) as ports, daemon_at(ports, config, None) as daemon:
+        yield daemon
+
+
+@contextlib.contextmanager
+def daemon_at(ports: Ports, config: Config, settings: RigSettings | None) -> Iterator["Daemon"]:
+    """A daemon that owns its folder, and has compiled its code.
 
     It offers Set-up if it is given the ``settings`` that ``config`` is from.
     """
     folder = Folder(config.recording, AwakeClock())
-    with bound(config.network, zmq.XPUB) as sockets, folder.claimed():
-        daemon = Daemon(config, folder, *sockets, settings)
+    with folder.claimed():
+        daemon = Daemon(config, folder, ports, settings)
         try:
             yield daemon
         finally:
@@ -69,21 +74,16 @@ def open_daemon(config: Config, settings: RigSettings | None = None) -> Iterator
 
 class Daemon:
     def __init__(
-        self,
-        config: Config,
-        folder: Folder,
-        publish: zmq.Socket[bytes],
-        control: zmq.Socket[bytes],
-        settings: RigSettings | None,
+        self, config: Config, folder: Folder, ports: Ports, settings: RigSettings | None
     ) -> None:
-        self._joined_at = time.perf_counter() + JOIN_S
+        self._joined_at = ports.joined_at
+        self._audience, self._control = ports.audience, ports.control
         self._config, self._clock = config, folder.clock
         sources, body = make_sources(config)
         compile_timeline()
         compile_stages(config)
 
-        self._audience = Audience(publish, config.network.keys)
-        publisher = Publisher(sender(publish), subscriptions=())
+        publisher = Publisher(ports.send, subscriptions=())
         self.rig = rig = LiveRig(config, sources, publisher, self._clock)
         self._recordings = OpenRecordings(folder, rig.engine.post)
         study = KnownStudy(folder)
@@ -93,10 +93,10 @@ class Daemon:
         self._panel = Panel(lead)
         self._continuous = ContinuousRecording(rig, self._recordings)
         self._commands = Commands(rig, folder, lead, self._panel, body, self.status)
-        self._control = ControlServer(control, self._answer, config.network.keys, config.network)
+        self._control.hand_to(self._answer)
         self._settings, self._is_followed = settings, False
         """Whether this daemon is ending, and another follows in the same process."""
-        running = Running(rig, lambda: self._trials.phase is not None, lead.visitor)
+        running = Running(rig, self._trials, self._recordings, lead)
         self._setup = SetupCommands(settings, running) if settings else None
         self._leftovers = Leftovers(folder, study)
         self._leftovers.start(self._results.make_up)

@@ -56,14 +56,15 @@ def with_absent(devices: dict[str, Fields]) -> dict[str, Fields]:
 def calibration_report(calibration: Calibration) -> Fields:
     return {
         "calibration": calibration.state.value,
+        "calibration_level": calibration.level,
         "calibration_text": calibration.text,
-        "slips": [slip.text for slip in calibration.slips],
+        "slips": [{"level": slip.level, "text": slip.text} for slip in calibration.slips],
     }
 
 
 def device_report(kind: str, state: str, **known: Any) -> Fields:
     if kind == "plate":
-        unchecked = Calibration(CalibrationState.UNCHECKED, "", (), ())
+        unchecked = Calibration(CalibrationState.UNCHECKED, "none", "", (), ())
         known = calibration_report(unchecked) | known
     return {
         "kind": kind,

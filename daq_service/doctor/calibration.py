@@ -19,13 +19,11 @@ def calibration_check(name: str, report: Fields) -> Check:
     state, text = CalibrationState(report["calibration"]), report["calibration_text"]
     check = Check(name, "calibration", state.value, {"calibration": state.value})
     for slip in report["slips"]:
-        check.fault("bad", slip)
-    if state is CalibrationState.FAILED:
-        check.fault("bad", text)
-    elif state is CalibrationState.CHANGED:
-        check.fault("check", text)
-    elif state is CalibrationState.UNCHECKED:
+        check.fault(slip["level"], slip["text"])
+    if state is CalibrationState.UNCHECKED:
         check.measured = f"not checked: {text}"
-    else:
+    elif report["calibration_level"] == "good":
         check.measured = f"passed: {text}"
+    else:
+        check.fault(report["calibration_level"], text)
     return check

@@ -205,5 +205,6 @@ def _connections_of_the_rest(reading: Reading, examined: Config) -> Iterator[Che
 def _told_with_the_plates(status: Fields) -> set[str]:
     told = set()
     for device in status["devices"].values():
-        told |= {device.get("calibration_text", ""), *device.get("slips", ())}
+        told.add(device.get("calibration_text", ""))
+        told.update(slip["text"] for slip in device.get("slips", ()))
     return told

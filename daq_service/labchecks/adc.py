@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from daq_service.config import PlateConfig
+from daq_service.config.slips import RANGE_RATIOS
 from daq_service.errors import InputError
 from daq_service.labchecks.maths import requantise as study
 from daq_service.labchecks.maths.pendulum import path_mm
@@ -106,7 +107,8 @@ def _range_advice(peak_v: float, plate: PlateConfig) -> str:
         return f"{found} A shift of weight could clip: choose a less sensitive amplifier range."
     if room < 2:
         return f"{found} Keep the amplifier's range: in the next, a shift of weight could clip."
-    steps = "Keep" if plate.matrix else "Kistler's ranges are 1:5:10:20; keep"
+    ratios = ":".join(map(str, RANGE_RATIOS))
+    steps = "Keep" if plate.matrix else f"Kistler's ranges are {ratios}; keep"
     return (
         f"{found} With room for a shift of weight, the amplifier's range could be up to "
         f"{room:.1f} times as sensitive, which would add {math.log10(room) / 2:.2f} to Q. "

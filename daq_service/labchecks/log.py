@@ -17,6 +17,12 @@ from daq_service.study.identity import require_drive
 
 Shelf = Literal["rig", "simulated", "calculations"]
 """Only what was measured on real devices goes on "rig"."""
+CHECK_TITLES = {
+    "weight": "Known weight",
+    "rod": "Rod",
+    "pendulum": "Pendulum",
+    "adc": "ADC quality",
+}
 
 _MAX_BYTES = 1 << 24
 _STAMP = "%Y%m%dT%H%M%S-%fZ"

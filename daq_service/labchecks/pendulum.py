@@ -13,7 +13,7 @@ from daq_service.labchecks.maths.matrix_repairs import loaded_outputs
 from daq_service.labchecks.maths.pendulum import Pendulum, fit_sine, path_mm, swing_axis
 from daq_service.labchecks.maths.verdict import Cause, Limit, standing_shear, twist_arm
 from daq_service.labchecks.maths.weight import gain_fault
-from daq_service.labchecks.result import CheckResult, Row
+from daq_service.labchecks.result import WIDEST_TOLERANCE_PERCENT, CheckResult, Row
 from daq_service.labchecks.take import Take, clipped, miswired, split_like
 from daq_service.methods.cop import to_subject
 from drivers.source import Floats
@@ -78,6 +78,8 @@ def check_pendulum(takes: list[Take], setup: PendulumSetup) -> CheckResult:
         },
         tables={"repeats": rows},
     )
+    if setup.tolerance_percent > WIDEST_TOLERANCE_PERCENT:
+        result.discount(f"That takes a tolerance of at most {WIDEST_TOLERANCE_PERCENT:g} %.")
     failed = {limit.name: limit.value for limit in result.limits if not limit.met}
     fault = clipped(runs)
     # Path and direction alone are too little evidence: some wrong repair would fit them by chance.

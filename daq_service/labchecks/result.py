@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Row = dict[str, float | str | None]
+WIDEST_TOLERANCE_PERCENT = 5.0
+"""A check with a wider one is too easy to count."""
 
 
 @dataclass(kw_only=True)
@@ -26,7 +28,11 @@ class CheckResult:
     """Any one fails the check."""
     advice: list[str] = field(default_factory=list)
     conclusive: bool = True
-    """False if it was made so easy that a pass says nothing about the plate's calibration."""
+    """False if a pass says nothing about the plate's calibration."""
+
+    def discount(self, why: str) -> None:
+        self.conclusive = False
+        self.advice.append(f"A pass does not count as the plate's calibration. {why}")
 
     @property
     def outcome(self) -> str:

@@ -21,6 +21,7 @@ _LOWPASS_HZ = 5.0
 _EDGE_S = 0.5
 _MIN_TILT_SPREAD_DEG = 1.0
 _MAX_TURN_DEG = 15.0
+_WIDEST_LIMIT_DEG = 4.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,6 +69,8 @@ def check_rod(takes: list[Take], setup: RodSetup) -> CheckResult:
         tables={"places": list(map(_row, places, plate, vector, paper))},
         causes=[rod.unit_fault(k, size.value) for k, size in enumerate(sizes, 1) if not size.met],
     )
+    if setup.limit_deg > _WIDEST_LIMIT_DEG:
+        result.discount(f"That takes a limit of at most {_WIDEST_LIMIT_DEG:g}°.")
     if result.causes:
         return result
     if np.concatenate([tilt - tilt.mean() for tilt in vector]).std() < _MIN_TILT_SPREAD_DEG:

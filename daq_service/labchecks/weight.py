@@ -1,6 +1,6 @@
 """The weight check: Fz and the CoP of a known mass on marked points."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -24,7 +24,7 @@ from daq_service.labchecks.maths.wiring import (
     repaired_loads,
     wiring_fault,
 )
-from daq_service.labchecks.result import CheckResult, Row
+from daq_service.labchecks.result import WIDEST_TOLERANCE_PERCENT, CheckResult, Row
 from daq_service.labchecks.take import Take, applicable, clipped
 from daq_service.methods.cop import outline_mm
 from daq_service.methods.transducer import Transducer
@@ -36,11 +36,10 @@ if TYPE_CHECKING:
 _MIN_REST_S = 1.0
 # Below this, the errors are those of the hand that puts the weight down.
 _LEAST_TELLING_MISFIT = 0.4
-_WIDEST_PERCENT, _LEAST_SPREAD = 5.0, 10.0
+_LEAST_SPREAD = 10.0
 _TOO_EASY = (
-    "This does not count as the plate's calibration. That takes a tolerance of at most "
-    f"{_WIDEST_PERCENT:g} %, and points that span {_LEAST_SPREAD:g} times the limit, both forward "
-    "and sideways."
+    f"That takes a tolerance of at most {WIDEST_TOLERANCE_PERCENT:g} %, and points that span "
+    f"{_LEAST_SPREAD:g} times the limit, both forward and sideways."
 )
 _UNSEEN = (
     "A weight pushes straight down, so this check cannot see the gain, the sign or the order of "
@@ -61,9 +60,8 @@ class WeightSetup:
     def is_conclusive(self) -> bool:
         """Whether a wrong gain or a wrong distance along either axis could fail it."""
         spread_mm = np.ptp(np.vstack([self.points_mm, [0, 0]]), axis=0).min()
-        return bool(
-            self.tolerance_percent <= _WIDEST_PERCENT and spread_mm >= _LEAST_SPREAD * self.limit_mm
-        )
+        is_spread = bool(spread_mm >= _LEAST_SPREAD * self.limit_mm)
+        return is_spread and self.tolerance_percent <= WIDEST_TOLERANCE_PERCENT
 
 
 def check_weight(takes: list[Take], setup: WeightSetup) -> CheckResult:
@@ -93,16 +91,15 @@ def check_weight(takes: list[Take], setup: WeightSetup) -> CheckResult:
         figures={"fz_n": float(loads[:, 2].mean()), "expected_fz_n": weight_n},
         tables={"points": rows},
         advice=[_UNSEEN],
-        conclusive=setup.is_conclusive,
     )
-    if not result.conclusive:
-        result.advice.append(_TOO_EASY)
+    if not setup.is_conclusive:
+        result.discount(_TOO_EASY)
     if fault := clipped(runs):
         result.causes = [fault]
     elif not all_met(result.limits):
         result.causes = [applicable(cause, runs) for cause in _causes(runs, loads, setup, judge)]
     elif _fits_better_transposed(runs, judge):
-        result.advice.append(
+        result.discount(
             "The points fit clearly better with the rows and columns of plate.matrix exchanged. "
             "Compare it with the certificate: each row must give one load."
         )
@@ -117,6 +114,9 @@ def _causes(runs: list[Take], loads: Floats, setup: WeightSetup, judge: Judge) -
     if placed and _is_square_turn(placed, plate) and list(failed) == ["cop_error_mm"]:
         return [placed]
     if fault := _channel_fault(runs, setup, judge):
+        if fault.name in ("gain", "range"):
+            proviso = f"This holds only if the weight really has {setup.mass_kg:g} kg."
+            fault = replace(fault, text=f"{fault.text} {proviso}")
         return [fault]
     causes = []
     if "fz_error_percent" in failed:

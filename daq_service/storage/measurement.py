@@ -201,9 +201,9 @@ class Measurement:
     end_reason: str = ""
     """Why a recording ended, as ``Recording.end_reason``. Empty for other programs' files."""
     software: str = ""
+    """The release that made the recording."""
     calibrations: dict[str, str] = field(default_factory=dict)
     """Each plate's at the trial's start, as the status gives it. Empty if that is not known."""
-    """The release that made the recording."""
     descriptions: dict[str, str] = field(default_factory=dict)
     """What each recorded device said that it is."""
     corrected: bool = False

@@ -41,6 +41,7 @@ SLIPS = {
     "a in cm": ({"a_mm": 21}, "plate.a_mm is 21, which is too small"),
     "b doubled": ({"b_mm": 520}, "distance between two sensors"),
     "az0 in cm": ({"az0_mm": -4.1}, "In millimetres that is -41"),
+    "az0 times ten": ({"az0_mm": -410}, "too deep for a force plate"),
     "width in cm": ({"width_mm": 50}, "In millimetres that is 500"),
 }
 
@@ -219,6 +220,49 @@ def test_only_the_check_that_can_see_it_shows_that_an_unusual_value_is_right():
     weight, rod = run_of("weight", True, **odd), run_of("rod", True, **odd)
     assert "pass the rod check" in calibration_of(rig(**odd), "plate", [weight]).findings[0].text
     assert calibration_of(rig(**odd), "plate", [weight, rod]).findings == ()
+
+
+@pytest.mark.parametrize("slip", ["az0 in cm", "az0 times ten", "one shear"])
+def test_a_slip_that_no_check_is_sure_to_see_outlasts_every_pass(slip):
+    changes, words = SLIPS[slip]
+    passes = [run_of(check, True, **changes) for check in ("weight", "rod", "pendulum")]
+    (finding,) = calibration_of(rig(**changes), "plate", passes).findings
+    assert words in finding.text
+
+
+def test_a_failed_rod_is_not_forgotten_with_an_edit_that_may_have_nothing_to_do_with_it():
+    turned = {"facing_deg": 180}
+    runs = [run_of("weight", True, **turned), run_of("rod", False)]
+    (finding,) = calibration_of(rig(**turned), "plate", runs).findings
+    assert (finding.level, "failed the rod check" in finding.text) == ("check", True)
+    repeated = [run_of("rod", True, **turned), *runs]
+    assert calibration_of(rig(**turned), "plate", repeated).findings == ()
+
+
+def test_checks_that_could_not_be_read_are_not_called_missing(standing, tmp_path):
+    record, path = Trial("S01", "eyes open", plate_checks={"plate": None}), tmp_path / "a.mcap"
+    write_recording(path, rig(), standing.plate, None, record, standing.zero_v[0])
+    assert "the recordings folder is away" in doubts(analyze_file(path)[0])
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        ("rod", "--limit", 30, "--places", 1, "--duration", 8),
+        ("pendulum", "--tolerance", 50, "--expected-path", 2100, "--repeats", 1),
+    ],
+)
+def test_no_other_check_counts_if_it_was_made_easy(check, words):
+    result = check(*words, "--simulate").json
+    assert (result["outcome"], result["conclusive"]) == ("pass", False)
+    assert past_checks(rig(driver="sim")) == ()
+
+
+def test_the_doctor_gives_a_slip_the_level_that_a_trial_gets(check, trial):
+    report = Report(write_config(".", plate={"driver": "sim", "width_mm": 50}))
+    assert "plate.width_mm is 50" in report.faults("plate")["calibration"]
+    levels = [one["level"] for one in report.checks["plate", "calibration"]["findings"]]
+    assert levels == [trial(driver="sim", width_mm=50)["verdict"]] == ["check"]
 
 
 def test_the_doctor_and_the_report_give_the_calibration(weigh, trial):

@@ -47,8 +47,6 @@ SLIPS = {
     "one sign": ("inverted", one(5, -1)),
     "all signs": ("inverted", times(-1)),
     "vertical signs": ("inverted", times([1] * 4 + [-1] * 4)),
-    "a finer vertical range": ("range", times([1] * 4 + [5] * 4)),
-    "a coarser vertical range": ("range", times([1] * 4 + [0.25] * 4)),
     "vertical times ten": ("range", times([1] * 4 + [10] * 4)),
     "all times ten": ("range", times(10)),
     "all a tenth": ("range", times(0.1)),
@@ -100,6 +98,36 @@ def test_the_vertical_wires_are_found_in_every_order_but_that_of_a_half_turn():
         assert weighing.corrected(entered, "mirrored" if mirror else "swapped") == true
 
 
+@pytest.mark.parametrize("factor", [5, 0.5, 0.25])
+@pytest.mark.parametrize("shear_too", [False, True])
+def test_another_range_is_named_and_left_to_the_certificate(factor, shear_too):
+    """A weight cannot tell whether the shear values are of that other range too."""
+    true = some_plate(0)
+    entered = true | times([factor if shear_too else 1] * 4 + [factor] * 4)(true)
+    (cause,) = Weighing(true).check(entered).causes
+    assert (cause.name, cause.correction) == ("range", {})
+    assert "for shear and for vertical" in cause.text
+
+
+@pytest.mark.parametrize("typed_kg", [2, 10, 40, 200, 20000])
+def test_a_mistyped_mass_is_not_corrected_into_the_certificate(typed_kg):
+    (cause,) = Weighing({}).check({}, typed_kg).causes
+    assert cause.correction == {}
+    assert f"only if the weight really has {typed_kg} kg" in cause.text
+
+
+@pytest.mark.parametrize("shear_range", [1, 5, 10, 20])
+@pytest.mark.parametrize("vertical_range", [5, 10, 20])
+def test_no_correction_in_any_range_leaves_the_shear_values_wrong(shear_range, vertical_range):
+    true = {SENSITIVITY: [39 / shear_range] * 4 + [18.8 / vertical_range] * 4}
+    weighing = Weighing(true)
+    for factor in (10, 0.1, 100, 0.001):
+        for factors in ([factor] * 8, [1] * 4 + [factor] * 4):
+            (cause,) = weighing.check(times(factors)(true)).causes
+            offered = cause.correction.get(SENSITIVITY, true[SENSITIVITY])
+            assert offered == pytest.approx(true[SENSITIVITY]), (factors, cause.text)
+
+
 def test_nothing_is_offered_where_two_faults_fit():
     true = {SENSITIVITY: [7.6] * 4 + [3.8] * 4}
     (cause,) = Weighing(true).check({SENSITIVITY: [3.8] * 4 + [7.6] * 4}).causes
@@ -128,7 +156,8 @@ def test_large_crosstalk_shows_that_the_shear_channels_are_in_the_wrong_range_to
     weighing = Weighing(true)
     for volts in weighing.volts:
         volts[:, :2] += 0.008 * 20 * 9.81 * 39e-3
-    assert weighing.corrected({SENSITIVITY: [1.95] * 4 + [0.94] * 4}, "range") == true
+    (cause,) = weighing.check({SENSITIVITY: [1.95] * 4 + [0.94] * 4}).causes
+    assert "All eight channels read 20 times too high" in cause.text
 
 
 @pytest.mark.parametrize("fault", ["dead", "differential"])

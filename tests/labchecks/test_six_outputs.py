@@ -68,18 +68,32 @@ def test_the_weight_names_each_slip_and_gives_the_certificate_back(slip, diagona
         np.testing.assert_allclose(corrected["matrix"], true["matrix"], rtol=2e-6)
 
 
+def times_the_limits(true, points_mm):
+    """By how much a transposed matrix errs in Fz or the CoP, in closed form."""
+    matrix, turn = np.array(true["matrix"]), np.radians(true["facing_deg"])
+    # The marks are a square about the middle, so a quarter turn only reorders them.
+    assert np.isclose(np.sin(2 * turn), 0)
+    x, y = (points_mm + np.array([true["ax0_mm"], true["ay0_mm"]])).T / 1000
+    none = np.zeros_like(x)
+    fx, fy, fz, mx, my, _ = matrix.T @ np.linalg.solve(matrix, [none, none, none + 1, y, -x, none])
+    depth = true["az0_mm"] / 1000
+    missed_m = np.hypot((depth * fx - my) / fz - x, (mx + depth * fy) / fz - y)
+    return max(np.abs(fz - 1).max() / 0.02, missed_m.max() / 0.005, np.hypot(fx, fy).max() / 0.05)
+
+
 @pytest.mark.parametrize("diagonal", [AMTI, BERTEC], ids=["AMTI", "Bertec"])
 def test_a_transposed_matrix_is_named_whenever_it_errs_beyond_the_limits(diagonal):
-    failed = 0
+    clearly_beyond = 0
     for seed in range(30):
         true, weighing = weighed(diagonal, seed)
         entered = true | {"matrix": np.transpose(true["matrix"]).tolist()}
-        assert weighing.check(true).outcome == "pass"
-        assert len(weighing.check(true).advice) == 1
-        if weighing.check(entered).outcome == "fail":
-            failed += 1
+        right = weighing.check(true)
+        assert (right.outcome, right.conclusive) == ("pass", True)
+        # The hand and the noise may add or take away a quarter of a limit.
+        if times_the_limits(true, weighing.points) > 1.25:
+            clearly_beyond += 1
             assert weighing.corrected(entered, "transposed") == true
-    assert failed >= 20
+    assert clearly_beyond >= 20
 
 
 def test_a_transposed_matrix_within_the_limits_is_still_pointed_out():
@@ -87,7 +101,7 @@ def test_a_transposed_matrix_within_the_limits_is_still_pointed_out():
     matrix[2, 3], matrix[2, 4] = -0.26, 0.25
     weighing = Weighing({"matrix": matrix.tolist(), "clip_v": 10}, crosstalk=0)
     result = weighing.check({"matrix": matrix.T.tolist(), "clip_v": 10})
-    assert result.outcome == "pass"
+    assert (result.outcome, result.conclusive) == ("pass", False)
     assert "rows and columns of plate.matrix" in result.advice[1]
 
 

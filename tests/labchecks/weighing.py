@@ -37,14 +37,14 @@ class Weighing:
             lab.show(Weight(20.0, tuple(point)), 0.0)
             self.volts.append(lab.plate.sample(times))
 
-    def check(self, settings):
+    def check(self, settings, typed_kg=20):
         plate = plate_of(settings)
         read = [self.true.channels.index(number) for number in plate.channels]
         takes = [
             Take.from_volts("", RATE_HZ, plate, volts[:, read], self.zero_v[read])
             for volts in self.volts
         ]
-        return check_weight(takes, WeightSetup(mass_kg=20, points_mm=self.points))
+        return check_weight(takes, WeightSetup(mass_kg=typed_kg, points_mm=self.points))
 
     def corrected(self, entered, name):
         """The settings after the offered correction, with which the check passes."""

@@ -94,3 +94,18 @@ def test_the_services_own_user_writes_the_copies_before_the_daemon_starts(tmp_pa
     assert user_ids == [(990, False), (os.geteuid(), True)]
     modes = {path.name: stat.S_IMODE(path.lstat().st_mode) for path in target.rglob("*")}
     assert modes == {"rig": 0o750, "weight": 0o750, run.name: 0o750, "result.json": 0o640}
+
+
+@systems
+def test_set_ups_file_is_taken_once_and_then_leaves_the_services_own_alone(
+    tmp_path, system, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "daq-rig.toml").write_text("plate.b_mm = 250\n")
+    words = ["service", "install", "--root", "root", "--system", system]
+    assert CliRunner().invoke(daq, words).exit_code == 0
+    (installed,) = (tmp_path / "root").rglob("*.toml")
+    installed.write_text(installed.read_text().replace("b_mm = 250", "b_mm = 240"))
+    again = CliRunner().invoke(daq, words)
+    assert (again.exit_code, "daq-rig.toml is not used" in again.stderr) == (0, True)
+    assert "b_mm = 240" in installed.read_text()

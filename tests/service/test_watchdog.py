@@ -197,10 +197,13 @@ def test_an_abstract_socket_is_reached_and_a_missing_one_is_harmless(monkeypatch
         assert Systemd(link).next() == {"READY": "1"}
 
 
-def test_a_start_with_new_settings_is_no_stop_to_systemd(tmp_path, systemd):
-    config = write_config(tmp_path, plate={"driver": "off"})
-    with DaemonProcess(config, env=systemd.env) as daemon:
+def test_a_slow_start_with_new_settings_feeds_the_watchdog_and_is_no_stop(tmp_path, systemd):
+    held_up = 'pathlib.Path("held").touch(); hang()'
+    with failing_daemon(tmp_path, systemd, "Stages.__init__", held_up) as daemon:
         systemd.until(lambda told: "READY" in told)
-        daemon.command("setup_save", entries={"imu.height_m": "1,1"})
-        assert "READY" in systemd.until(lambda told: "READY" in told or "STOPPING" in told)
-        assert daemon.wait_for_status()["devices"]["imu"]["height_m"] == 1.1
+        (tmp_path / "fail").touch()
+        daemon.command("setup_save", entries={"plate.b_mm": "250"})
+        wait_for((tmp_path / "held").exists, "the next daemon")
+        assert not any("STOPPING" in told for told in systemd.waiting())
+        assert [systemd.next(), systemd.next()] == [{"WATCHDOG": "1"}] * 2
+        daemon.process.kill()

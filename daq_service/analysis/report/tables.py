@@ -21,6 +21,7 @@ from daq_service.analysis.report.wording import (
 from daq_service.analysis.result import Result
 from daq_service.analysis.statistics.two_samples import describe
 from daq_service.config.calibration import CalibrationState
+from daq_service.labchecks.log import CHECK_TITLES
 from daq_service.methods.metrics import CATALOGUE
 from daq_service.methods.metrics.catalogue import AXES, names_in, stem_label
 from daq_service.storage.measurement import device_label
@@ -31,7 +32,6 @@ _CALIBRATIONS: dict[str, str] = {
     CalibrationState.CHANGED: "Its settings had changed, so a pass below is of other settings.",
     CalibrationState.UNCHECKED: "It had passed no weight check with these settings.",
 }
-_CHECKS = {"weight": "Known weight", "rod": "Rod", "pendulum": "Pendulum", "adc": "ADC quality"}
 _SOURCES = {"live": "the rig", "file": "a file", "simulated": "the simulator"}
 _CAUSES = {
     "swapped": "swapped channels",
@@ -148,12 +148,12 @@ def checks(trials: Sequence[ReportedTrial]) -> list[dict[str, Any]]:
     """Each run of a check that some trial names as the latest, and the trials that name it."""
     records = [trial.record.checks for trial in trials if trial.record]
     rows: dict[tuple[str, ...], dict[str, Any]] = {}
-    for name in dict.fromkeys([*_CHECKS, *(name for own in records for name in own)]):
+    for name in dict.fromkeys([*CHECK_TITLES, *(name for own in records for name in own)]):
         for own in records:
             run = own[name] if isinstance(own.get(name), dict) else {}
             source, causes = str(run.get("source", NONE)), map(str, run.get("causes") or ())
             row = {
-                "name": _CHECKS.get(name, name),
+                "name": CHECK_TITLES.get(name, name),
                 "outcome": str(run.get("outcome", "not run")),
                 "date": _date(str(run.get("date", ""))),
                 "source": _SOURCES.get(source, source),

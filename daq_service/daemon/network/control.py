@@ -32,13 +32,17 @@ READ_ONLY = (
 )
 
 
+def _nobody(command: str, args: Fields) -> Fields:
+    raise RefusedError("The daemon is starting. Try again in a moment.")
+
+
 class ControlServer:
     """A request whose id has been seen gets the first one's answer, and does not act again."""
 
     def __init__(
         self,
         socket: zmq.Socket[bytes],
-        handler: Handler,
+        handler: Handler = _nobody,
         keys: str = "",
         network: NetworkConfig | None = None,
     ) -> None:
@@ -47,6 +51,14 @@ class ControlServer:
         self._list = KeyList(Path(keys), "control") if keys else None
         self._answers: OrderedDict[str, Future[Fields]] = OrderedDict()
         self._waiting: list[tuple[list[bytes], str | None, Future[Fields]]] = []
+
+    def hand_to(self, handler: Handler) -> None:
+        """What the one before has left unanswered is forgotten, so that it may be asked again."""
+        self._handler = handler
+        self._send_ready()
+        for _, request_id, _ in self._waiting:
+            self._answers.pop(request_id or "", None)
+        self._waiting = []
 
     def serve(self, wait_s: float) -> None:
         """Answer what has come, waiting up to ``wait_s`` for the first request."""

@@ -47,7 +47,7 @@ class LiveRig:
         self.history = History(engine.stages, max(config.recording.pre_trial_s, FIT_S))
         engine.taps = (self.history, self._count)
         self.calibrations = {
-            name: calibration_of(config, name, ()) for name in config.active_plates
+            name: calibration_of(config, name, None) for name in config.active_plates
         }
         """Another thread replaces each when it has read the plate's lab checks."""
         self.plates = Plates(config, engine, self.devices, self.monitors, self.calibrations)

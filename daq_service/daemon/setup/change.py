@@ -24,17 +24,20 @@ class Change:
     """On the clock of the daemon that has the new settings."""
     writing: Future[Path | None] | None = None
 
-    def verdict(self, rig: LiveRig, now: float) -> str | None:
-        """Why the settings have not started, or "" if they have. None while that is open."""
+    def is_undecided(self, rig: LiveRig, now: float) -> bool:
+        """Whether the devices are to be given more time."""
         if self.began_at is None:
             self.began_at = now
         waited_s = now - self.began_at
-        for name, device in rig.devices.items():
-            if device.state == "starting" and waited_s < _STARTING_FOR_S:
-                return None
-            if name in self.must_run and device.state != "running":
-                if waited_s < _DOWN_FOR_S:
-                    return None
+        if any(device.state == "starting" for device in rig.devices.values()):
+            return waited_s < _STARTING_FOR_S
+        return bool(self.failure(rig)) and waited_s < _DOWN_FOR_S
+
+    def failure(self, rig: LiveRig) -> str:
+        """Why the settings have not started, if they have not."""
+        for name in self.must_run:
+            device = rig.devices[name]
+            if device.state != "running":
                 return f"The {device.label} gives no samples. {device.problem}".rstrip()
         return ""
 

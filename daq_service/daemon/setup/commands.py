@@ -1,13 +1,13 @@
 """Carries out Set-up's commands, for a daemon with a rig or without one."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from concurrent.futures import Future
 from dataclasses import asdict, dataclass
 from functools import partial
 
 import msgspec
 
-from daq_service.config import Config, config_to_dict
+from daq_service.config import Config, PlateConfig, config_to_dict
 from daq_service.daemon.network import requests
 from daq_service.daemon.rig.live_rig import LiveRig
 from daq_service.daemon.setup import history, rig_file
@@ -19,9 +19,12 @@ from daq_service.daemon.setup.jobs import CHECK_OPTIONS, Job, check_arguments
 from daq_service.daemon.setup.listener import Listener
 from daq_service.daemon.setup.settings import RigSettings
 from daq_service.daemon.setup.signals import signals_of
+from daq_service.daemon.trials.disk.recordings import OpenRecordings
+from daq_service.daemon.trials.runner import Trials
+from daq_service.daemon.visit.lead import Lead
 from daq_service.daemon.waiting import Task, Tasks, errand
 from daq_service.errors import MOVED_ON, RefusedError
-from daq_service.labchecks.log import CheckLog
+from daq_service.labchecks.log import CHECK_TITLES, CheckLog
 from daq_service.methods.cop import outline_mm
 from daq_service.wire.format import Fields
 from drivers.discovery import found_devices
@@ -35,9 +38,31 @@ class Running:
     """What Set-up needs of a daemon that has a rig."""
 
     rig: LiveRig
-    in_trial: Callable[[], bool]
-    visitor: Callable[[], str]
-    """The subject whose visit is going on, if one is."""
+    trials: Trials
+    recordings: OpenRecordings
+    lead: Lead
+
+    @property
+    def in_trial(self) -> bool:
+        return self.trials.phase is not None
+
+    def why_it_must_go_on(self) -> str:
+        """What would be harmed by a start with other settings, if anything would."""
+        if self.in_trial:
+            return _TRIAL
+        if trouble := self.recordings.trouble:
+            return (
+                f"The recordings folder cannot be written: {trouble}. Get it back first, so that "
+                "no trial and no lab check is lost."
+            )
+        if self.trials.owes_an_end:
+            return "A trial is still being saved. Try again in a moment."
+        if subject := self.lead.visitor():
+            return (
+                f"The visit of {subject} is going on, and all its trials must have the same "
+                "settings. When it is over, press Next participant on the Live page."
+            )
+        return ""
 
 
 class SetupCommands:
@@ -73,7 +98,7 @@ class SetupCommands:
                 raise RefusedError(CHANGING)
             case requests.SetupSave():
                 return self._saves.add(self._save(request))
-            case _ if self._running and self._running.in_trial():
+            case _ if self._running and self._running.in_trial:
                 raise RefusedError(_TRIAL)
             case requests.SetupDevices():
                 return errand(partial(found_devices, config.plate.grpc))
@@ -86,10 +111,14 @@ class SetupCommands:
                 self._check(request)
         return self._state()
 
+    @property
+    def _running_plates(self) -> Mapping[str, PlateConfig]:
+        return self._config.active_plates if self._running else {}
+
     def _state(self) -> Fields:
         settings, running = self._settings, self._running
         devices = running.rig.device_reports() if running else {}
-        for name, plate in self._config.active_plates.items() if running else ():
+        for name, plate in self._running_plates.items():
             devices[name]["outline_mm"] = outline_mm(plate).tolist()
         return {
             "file": str(settings.path),
@@ -97,12 +126,13 @@ class SetupCommands:
             "problems": [] if running else settings.problems,
             "change": settings.outcome,
             "changing": settings.changing,
-            "cannot_save": self._visit_problem(),
+            "cannot_save": self._why_not_save(),
             "devices": {name: one for name, one in devices.items() if one["state"] != "off"},
             "signals": signals_of(running.rig) if running else {},
             "listening": self._listener.report(),
             "doctor": self._jobs["doctor"].report if "doctor" in self._jobs else None,
             "check": self._jobs["check"].report if "check" in self._jobs else None,
+            "check_titles": CHECK_TITLES,
             "check_options": {
                 check: list(map(asdict, options)) for check, options in CHECK_OPTIONS.items()
             },
@@ -133,7 +163,7 @@ class SetupCommands:
         while not prepared.done():
             yield
         old_text, draft, view = prepared.result()
-        if problem := self._visit_problem():
+        if problem := self._why_not_save():
             raise RefusedError(problem)
         if self._settings.changing:
             raise RefusedError(CHANGING)
@@ -149,20 +179,13 @@ class SetupCommands:
         self._settings.try_out(Change(config, old_text, draft.text, needed))
         return self._state()
 
-    def _visit_problem(self) -> str:
-        if self._running is None:
-            return ""
-        if self._running.in_trial():
-            return _TRIAL
-        if subject := self._running.visitor():
-            return (
-                f"The visit of {subject} is going on, and all its trials must have the same "
-                "settings. When it is over, press Next participant on the Live page."
-            )
-        return ""
+    def _why_not_save(self) -> str:
+        if "check" in self._jobs and self._jobs["check"].running:
+            return "A lab check is under way. Wait for its end, or cancel it."
+        return self._running.why_it_must_go_on() if self._running else ""
 
     def _check(self, request: requests.SetupCheck) -> None:
-        plates = self._config.active_plates if self._running else {}
+        plates = self._running_plates
         plate = request.plate or next(iter(plates), "")
         if plate not in plates:
             raise RefusedError("A lab check needs a plate that runs. Set one up, and save.")

@@ -167,14 +167,12 @@ class Draft:
         names = [f"{device.table}.{cell}" for cell in one.cells]
         texts = [self._entries.get(name, text) for name, text in zip(names, old, strict=True)]
         self.shown |= zip(names, texts, strict=True)
-        is_unread = self._is_unread(device, one.key)
-        is_missing = not one.has_default and not any(old)
+        is_blank = not any(old) and not any(texts)
         # Only the simulator has sensitivities of its own.
-        if is_missing and not any(texts) and driver == "sim" and not one.rows:
+        if is_blank and not one.has_default and driver == "sim" and not one.rows:
             self._remove(device.table, one.key)
             return
-        is_wrong_length = bool(one.columns) and not any(old)
-        if texts == old and not (is_unread or is_missing or is_wrong_length or _is_paired(old)):
+        if texts == old and not self._must_be_written(device, one, old):
             return
         cells = []
         for name, text in zip(names, texts, strict=True):
@@ -185,6 +183,13 @@ class Draft:
         if len(cells) == len(names) and one.key != OUTPUTS:
             *inner, key = one.key.split(".")
             _assign(self._table(".".join([device.table, *inner])), key, assembled(one, cells))
+
+    def _must_be_written(self, device: DeviceForm, one: Field, old: list[str]) -> bool:
+        """Whether the file's own line will not do, although nobody has changed its field."""
+        if self._is_unread(device, one.key) or _is_paired(old):
+            return True
+        may_be_empty = one.has_default and not one.columns
+        return not any(old) and not may_be_empty
 
     def _old_texts(self, setting: str, one: Field, value: Any) -> list[str]:
         stated = _at(self._stated, setting)

@@ -13,6 +13,7 @@ from drivers.plate.line_names import physical_line
 QUOTES = "\"'“”„‘’"
 _NUMBER = r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?"
 _MINUS_SIGNS = str.maketrans("−–", "--")
+_DEVICE_FOLDERS = ("/dev", "/dev/serial/by-id", "/dev/serial/by-path", "/dev/pts")
 _NAMED_PORT = re.compile(r"COM\d{1,3}|[0-9a-f]{4}:[0-9a-f]{4}", re.IGNORECASE)
 
 
@@ -58,7 +59,7 @@ def cell_value(field: Field, text: str) -> Any:
 
 def checked_port(text: str) -> str:
     path = PurePosixPath(text)
-    is_device = path.is_relative_to("/dev") and ".." not in path.parts and text.isprintable()
+    is_device = str(path.parent) in _DEVICE_FOLDERS and text.isprintable()
     if not (is_device or _NAMED_PORT.fullmatch(text)):
         raise InputError("Choose a port from the list, or write it like COM4 or /dev/ttyUSB0.")
     return text

@@ -63,10 +63,11 @@ class RigSettings:
         if change is None or self.restart_wanted:
             return
         if change.writing is None:
-            verdict = change.verdict(rig, now)
-            if verdict:
-                self._undo(change, f"The new settings did not start. {verdict}")
-            elif verdict is not None:
+            if change.is_undecided(rig, now):
+                return
+            if failure := change.failure(rig):
+                self._undo(change, f"The new settings did not start. {failure}")
+            else:
                 change.writing = errand(lambda: self._write(change))
         elif change.writing.done():
             if error := change.writing.exception():

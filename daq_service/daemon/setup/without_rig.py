@@ -7,8 +7,7 @@ from concurrent.futures import Future
 
 from daq_service.config import Config, ImuConfig, PlateConfig
 from daq_service.daemon.network import requests
-from daq_service.daemon.network.control import ControlServer
-from daq_service.daemon.network.sockets import bound, sender
+from daq_service.daemon.network.ports import Ports
 from daq_service.daemon.notify import notify, report_health
 from daq_service.daemon.setup.commands import SetupCommands
 from daq_service.daemon.setup.settings import RigSettings
@@ -22,10 +21,14 @@ _NO_RIG = Config(plate=PlateConfig(driver="off"), imu=ImuConfig(driver="off"))
 
 
 def serve_without_rig(
-    settings: RigSettings, stop: threading.Event, ends: float, on_status: Callable[[Fields], None]
+    ports: Ports,
+    settings: RigSettings,
+    stop: threading.Event,
+    ends: float,
+    on_status: Callable[[Fields], None],
 ) -> None:
     """Until ``stop`` is set, the time ``ends``, or there are settings to try."""
-    network, problems = settings.config.network, settings.problems
+    problems = settings.problems
     commands = SetupCommands(settings, None)
 
     def status() -> Fields:
@@ -39,19 +42,20 @@ def serve_without_rig(
             return commands(request)
         raise RefusedError(f"No rig runs. Mend its settings in Set-up. {' '.join(problems)}")
 
-    with bound(network) as (publish, control):
-        publisher, status_due = Publisher(sender(publish)), 0.0
-        server = ControlServer(control, answer, network.keys, network)
-        notify("READY=1")
-        try:
-            while not (stop.is_set() or settings.restart_wanted or time.perf_counter() > ends):
-                server.serve(_TICK_S)
-                commands.tick()
-                if time.perf_counter() >= status_due:
-                    status_due = time.perf_counter() + 1.0
-                    publisher.fields("status", status())
-                    on_status(status())
-                    report_health(problems)
-            server.serve(0.0)
-        finally:
-            commands.close()
+    publisher, status_due = Publisher(ports.send), 0.0
+    ports.control.hand_to(answer)
+    notify("READY=1")
+    try:
+        while not (stop.is_set() or settings.restart_wanted or time.perf_counter() > ends):
+            ports.control.serve(_TICK_S)
+            ports.audience.update()
+            commands.tick()
+            if time.perf_counter() >= status_due:
+                status_due = time.perf_counter() + 1.0
+                ports.audience.evict()
+                publisher.fields("status", status())
+                on_status(status())
+                report_health(problems)
+        ports.control.serve(0.0)
+    finally:
+        commands.close()

@@ -18,9 +18,10 @@ class KnownChecks:
     def __init__(self, rig: LiveRig, folder: Folder) -> None:
         self._rig, self._folder, self._log = rig, folder, CheckLog(folder.directory)
         self.latest: dict[str, dict[str, Any]] = {}
-        self.of_plates: dict[str, tuple[PastCheck, ...]] = dict.fromkeys(
-            rig.config.active_plates, ()
+        self.of_plates: dict[str, tuple[PastCheck, ...] | None] = dict.fromkeys(
+            rig.config.active_plates
         )
+        """A plate has None until the folder has been read."""
         self.looking: Future[None] = errand(self.read)
         self._looked_at = 0.0
 
@@ -40,6 +41,6 @@ class KnownChecks:
         self._folder.require()
         self.latest = latest
         if of_plates != self.of_plates:
-            self.of_plates = of_plates
+            self.of_plates = dict(of_plates)
             for name, checks in of_plates.items():
                 self._rig.calibrations[name] = calibration_of(config, name, checks)

@@ -64,22 +64,22 @@ function device(name, report) {
   return [doubtful ? "check" : "good", state, unbroken.join(" · ")];
 }
 
-/** Of the plate that is worst off. A simulated plate needs no check. */
+/** Of the plates that are worst off. */
 function calibration({ devices }) {
   const plates = devicesOf("plate").filter((name) => devices[name].calibration_text);
-  if (!plates.length) return ["none", "–", "does not apply"];
-  const which = (names, words) => (plates.length > 1 ? names.join(", ") : words);
-  const slipped = plates.filter((name) => devices[name].slips.length);
-  const having = (state) => plates.filter((name) => devices[name].calibration === state);
-  if (having("failed").length) return ["bad", "failed", which(having("failed"), "see Set-up")];
-  if (slipped.length) return ["bad", "in doubt", which(slipped, "see Set-up")];
-  if (having("changed").length)
-    return ["check", "changed", which(having("changed"), "check it in Set-up")];
-  const unchecked = having("unchecked");
-  if (!unchecked.length) return ["good", "passed", "with these settings"];
-  if (unchecked.every((name) => devices[name].driver === "sim"))
-    return ["none", "unchecked", "simulated"];
-  return ["check", "unchecked", which(unchecked, "check it in Set-up")];
+  for (const level of ["bad", "check", "good", "none"]) {
+    const hasState = (name) => devices[name].calibration_level === level;
+    const hasSlip = (name) => devices[name].slips.some((slip) => slip.level === level);
+    const names = plates.filter((name) => hasState(name) || hasSlip(name));
+    if (!names.length) continue;
+    const state = devices[names[0]].calibration;
+    if (level === "none") return [level, state, "needs no check"];
+    if (level === "good") return [level, state, "with these settings"];
+    const isExplained = hasState(names[0]) && state !== "passed";
+    const where = plates.length > 1 ? names.join(", ") : "see Set-up";
+    return [level, isExplained ? state : "in doubt", where];
+  }
+  return ["none", "–", "does not apply"];
 }
 
 function tare(report) {

@@ -4,7 +4,7 @@ import { command } from "./commands.js";
 import { $, button, element, fill, setText } from "./dom.js";
 import { draft, isEdited, save } from "./setup-draft.js";
 import { Drawing } from "./setup-drawing.js";
-import { CHECK_NAMES, levelOf, plotAddress } from "./setup-history.js";
+import { checkTitle, levelOf, plotAddress } from "./setup-history.js";
 import { isAtWork, rigRuns, setup, stateLine } from "./setup-state.js";
 
 /** @typedef {import("./setup-types").CheckJob} CheckJob */
@@ -35,8 +35,7 @@ export function updateChecks() {
 
 function showChoices() {
   const { check_options, devices, doctor } = setup.state;
-  const option = (/** @type {string} */ value) =>
-    element("option", { value }, CHECK_NAMES[value] ?? value);
+  const option = (/** @type {string} */ value) => element("option", { value }, checkTitle(value));
   fill($("check-kind"), check_options, () => Object.keys(check_options).map(option));
   const plates = Object.keys(devices).filter((name) => devices[name].kind === "plate");
   fill($("check-plate"), plates, () => plates.map((value) => element("option", { value }, value)));
@@ -80,13 +79,14 @@ function outcome(/** @type {CheckJob} */ job) {
   const lines = warnings.map((text) => stateLine("check", text));
   if (error) lines.push(stateLine("bad", error));
   if (!result) return [element("ul", { class: "states" }, ...lines)];
-  const verb = { pass: "passed", fail: "failed" }[result.outcome] ?? "is done";
-  const title = element("b", {}, `${CHECK_NAMES[job.check]}: the check ${verb}.`);
+  const pass = result.conclusive ? "passed" : "met its limits, but does not count";
+  const verb = { pass, fail: "failed" }[result.outcome] ?? "is done";
+  const title = element("b", {}, `${checkTitle(job.check)}: the check ${verb}.`);
   return [
     element(
       "ul",
       { class: "states" },
-      stateLine(levelOf(result.outcome), title),
+      stateLine(levelOf(result), title),
       ...result.causes.map(({ text }) => stateLine("bad", text)),
       ...result.advice.map((text) => stateLine("none", text)),
       ...lines,

@@ -5,13 +5,7 @@ import { send, setup } from "./setup-state.js";
 
 /** @typedef {import("./setup-types").PastCheck} PastCheck */
 
-/** @type {Record<string, string>} */
-export const CHECK_NAMES = {
-  weight: "Known weight",
-  rod: "Rod",
-  pendulum: "Pendulum",
-  adc: "ADC quality",
-};
+export const checkTitle = (/** @type {string} */ check) => setup.state.check_titles[check] ?? check;
 
 let readFor = "";
 
@@ -19,8 +13,9 @@ export const plotAddress = (/** @type {string} */ run) =>
   `/api/check-plot?run=${encodeURIComponent(run)}`;
 
 /** @returns {import("./setup-types").Level} */
-export function levelOf(/** @type {string} */ outcome) {
-  if (outcome === "pass") return "good";
+export function levelOf(/** @type {{outcome: string, conclusive: boolean}} */ run) {
+  const { outcome, conclusive } = run;
+  if (outcome === "pass") return conclusive ? "good" : "check";
   return outcome === "fail" ? "bad" : "none";
 }
 
@@ -45,12 +40,12 @@ const line = (/** @type {string} */ text) =>
   element("tr", {}, element("td", { class: "muted" }, text));
 
 function row(/** @type {PastCheck} */ past) {
-  const name = CHECK_NAMES[past.check] ?? past.check;
+  const name = checkTitle(past.check);
   const link = element("a", { href: plotAddress(past.run), target: "_blank" }, "Plot");
   return element(
     "tr",
     {},
-    element("td", { "data-level": levelOf(past.outcome) }, past.outcome),
+    element("td", { "data-level": levelOf(past) }, past.outcome),
     element("td", {}, past.date.slice(0, 16).replace("T", "\u00a0").replaceAll("-", "\u2011")),
     element("td", {}, past.plate === "plate" ? name : `${name}, ${past.plate}`),
     element("td", {}, [settingsOf(past), ...past.causes].join(" ")),
@@ -58,8 +53,8 @@ function row(/** @type {PastCheck} */ past) {
   );
 }
 
-function settingsOf(/** @type {PastCheck} */ { other_settings, conclusive }) {
-  if (!conclusive) return "Too easy to count as a calibration.";
+function settingsOf(/** @type {PastCheck} */ { other_settings, outcome, conclusive }) {
+  if (outcome === "pass" && !conclusive) return "It does not count as a calibration.";
   if (!other_settings) return "Its settings are not known.";
   return other_settings.length
     ? `With other ${other_settings.join(", ")}.`

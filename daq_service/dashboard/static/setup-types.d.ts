@@ -41,8 +41,9 @@ export interface Device {
   warnings: string[];
   clipping: string[];
   calibration?: string;
+  calibration_level?: Level;
   calibration_text?: string;
-  slips?: string[];
+  slips?: { level: Level; text: string }[];
   tare?: { state: string };
   outline_mm?: [number, number][];
 }
@@ -86,6 +87,7 @@ export interface CheckResult {
   causes: { name: string; text: string }[];
   corrections: Record<string, Record<string, unknown>>;
   advice: string[];
+  conclusive: boolean;
   [figure: string]: unknown;
 }
 
@@ -135,5 +137,6 @@ export interface SetupState {
   listening: { port: string; state: string; error: string; heard: Heard | null } | null;
   doctor: Job<{ checks: DoctorCheck[] }> | null;
   check: CheckJob | null;
+  check_titles: Record<string, string>;
   check_options: Record<string, { flag: string; label: string; unit: string }[]>;
 }

@@ -24,8 +24,6 @@ const PARTS = [
   updateChecks,
   updateHistory,
 ];
-/** @type {Record<string, Level>} */
-const CALIBRATION_LEVELS = { passed: "good", failed: "bad", changed: "check", unchecked: "check" };
 
 const NO_ANSWER =
   "The daemon does not answer. Check that it is running, and reload this page if it is.";
@@ -49,10 +47,9 @@ function linesOf(/** @type {string} */ name, /** @type {Device} */ device) {
   else if (device.state === "running") lines.push(["good", `${title}: ${device.description}.`]);
   else lines.push(["bad", `${title}: ${device.state}. ${device.problem}`]);
   for (const warning of device.warnings) lines.push(["check", `${title}: ${warning}`]);
-  for (const slip of device.slips ?? []) lines.push(["bad", slip]);
-  const needsNoCheck = device.driver === "sim" && device.calibration === "unchecked";
-  if (device.calibration && !needsNoCheck)
-    lines.push([CALIBRATION_LEVELS[device.calibration], device.calibration_text]);
+  for (const { level, text } of device.slips ?? []) lines.push([level, text]);
+  if (device.calibration && device.calibration_level !== "none")
+    lines.push([device.calibration_level, device.calibration_text]);
   return lines;
 }
 

@@ -1,12 +1,12 @@
 """The likely faults of a plate with eight channels."""
 
 from collections.abc import Iterator, Sequence
-from itertools import permutations
+from itertools import combinations, permutations
 
 import numpy as np
 
 from daq_service.config import PlateConfig
-from daq_service.config.slips import is_possible_shear
+from daq_service.config.slips import RANGE_RATIOS, fits_the_ranges
 from daq_service.labchecks.maths.repairs import Repair, swaps, times_off
 from daq_service.labchecks.maths.verdict import Cause, significant
 from drivers.plate.outputs import EIGHT_CHANNELS
@@ -15,8 +15,7 @@ from drivers.source import Floats
 CHANNELS = EIGHT_CHANNELS.names
 SHEAR, VERTICAL, ALL = range(4), range(4, 8), range(8)
 _GROUP_NAMES = {VERTICAL: "vertical channels", SHEAR: "shear channels", ALL: "eight channels"}
-# Kistler's four ranges stand in the ratio 1:5:10:20.
-_RANGE_STEPS = (2, 4, 5, 10, 20)
+_RANGE_STEPS = {coarser // finer for finer, coarser in combinations(RANGE_RATIOS, 2)}
 _DECIMAL_STEPS = (10, 100, 1000)
 _STEPS = sorted({*_RANGE_STEPS, *_DECIMAL_STEPS})
 _TIMES_TOO_HIGH = (*_STEPS, *(1 / step for step in _STEPS))
@@ -52,8 +51,8 @@ def _of_the_vertical_channels(plate: PlateConfig) -> Iterator[Repair]:
     same_sign = len(set(np.sign(sensitivity))) == 1
     yield _all_inverted(plate, ALL if same_sign else VERTICAL)
     for factor in _TIMES_TOO_HIGH:
-        yield _all_scaled(plate, _group_to_correct(sensitivity, sensitivity * factor), factor)
-    yield _inverse_unit(plate, _group_to_correct(sensitivity, 1000 / sensitivity))
+        yield _all_scaled(plate, _group_to_correct(plate, sensitivity * factor), factor)
+    yield _inverse_unit(plate, _group_to_correct(plate, 1000 / sensitivity))
     yield _vertical_first(plate)
     for channel in VERTICAL:
         for step in _DECIMAL_STEPS:
@@ -106,21 +105,24 @@ def _all_scaled(plate: PlateConfig, group: range, factor: float) -> Repair:
     step = round(max(factor, 1 / factor))
     found = f"All {_GROUP_NAMES[group]} read {times_off(factor)}"
     values = _times(plate, group, factor)
+    # A wrong mass reads the same, and nothing tells the range of a group that bears no load.
+    ambiguous = _groups_that_mend(plate, np.multiply(plate.sensitivity_mv_per_n, factor)) != [group]
     if step not in _RANGE_STEPS:
         text = (
             f"{found}. Check the decimal points in plate.sensitivity_mv_per_n against the "
             "certificate, and that the values are in mV/N."
         )
-        return Repair(with_sensitivities("gain", text, values))
+        return Repair(with_sensitivities("gain", text, values), ambiguous=ambiguous)
     text = (
         f"{found}: the amplifier is not in the range that plate.sensitivity_mv_per_n is for. "
-        "Switch the range, or enter its values."
+        "Look up its ranges for shear and for vertical, and copy the values for both from the "
+        "certificate."
     )
     if step in _DECIMAL_STEPS:
         text += " A decimal point in the wrong place does the same."
     else:
         values = [significant(x, 4) if i in group else x for i, x in enumerate(values)]
-    return Repair(with_sensitivities("range", text, values))
+    return Repair(with_sensitivities("range", text, values), ambiguous=ambiguous)
 
 
 def _inverse_unit(plate: PlateConfig, group: range) -> Repair:
@@ -163,11 +165,21 @@ def _differential(plate: PlateConfig) -> Repair:
     return Repair(Cause("differential", text), np.eye(len(inputs)) + partners)
 
 
-def _group_to_correct(entered: Floats, corrected: Floats) -> range:
-    """The shear sensitivities follow the vertical ones only if that makes them possible."""
-    if is_possible_shear(corrected) and not is_possible_shear(entered):
-        return ALL
-    return VERTICAL
+def _groups_that_mend(plate: PlateConfig, corrected: Floats) -> list[range]:
+    """Those whose ``corrected`` values make sensitivities that fit no range into ones that do."""
+    entered = plate.sensitivity_mv_per_n
+    if fits_the_ranges(entered):
+        return []
+    return [
+        group
+        for group in (VERTICAL, SHEAR, ALL)
+        if fits_the_ranges([corrected[i] if i in group else entered[i] for i in ALL])
+    ]
+
+
+def _group_to_correct(plate: PlateConfig, corrected: Floats) -> range:
+    """The shear sensitivities follow the vertical ones only if nothing else makes them fit."""
+    return ALL if _groups_that_mend(plate, corrected) == [ALL] else VERTICAL
 
 
 def _times(plate: PlateConfig, channels: Sequence[int], factor: float) -> list[float]:

@@ -16,6 +16,8 @@ class Repair:
     """Where no setting undoes the fault: the right volts (rows) from those measured (columns)."""
     slight: bool = False
     """It moves the numbers so little that it could carry another fault over a limit by chance."""
+    ambiguous: bool = False
+    """Other settings would pass as well, so its correction is tried but not offered."""
 
 
 def swaps(plate: PlateConfig, loaded: Collection[int]) -> Iterator[Repair]:

@@ -66,7 +66,8 @@ def wiring_fault(
     fitting = []
     for repair in repairs:
         limits = judge(repaired_loads(channels_n, plate, repair))
-        fit = _Fit(repair.cause, misfit(limits), all_met(limits))
+        cause = Cause(repair.cause.name, repair.cause.text) if repair.ambiguous else repair.cause
+        fit = _Fit(cause, misfit(limits), all_met(limits))
         if repair.slight and not is_clearly_better(fit.misfit, before):
             continue
         if fit.passes or fit.misfit <= near:

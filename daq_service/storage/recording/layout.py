@@ -55,8 +55,11 @@ class Trial(Struct, frozen=True):
     """For a redo, the id of the first trial that was taken again."""
     order: int = 0
     """Counts the trials of a study from 1, whatever the PC's clock says. 0 if it is not known."""
-    plate_checks: dict[str, tuple[PastCheck, ...]] | None = None
-    """What each plate's calibration is derived from. None in older recordings."""
+    plate_checks: dict[str, tuple[PastCheck, ...] | None] | None = None
+    """What each plate's calibration is derived from. None in older recordings.
+
+    A plate has None if its checks could not be read.
+    """
 
 
 class Header(Struct, frozen=True):

@@ -136,6 +136,7 @@ def test_no_path_address_key_or_token_can_be_entered(name):
     [
         ("imu.port", "socket://127.0.0.1:1"),
         ("imu.port", "/dev/../etc/lab"),
+        ("imu.port", "/dev/shm/lab"),
         ("imu.port", "C:\\lab\\file"),
         ("imu.driver", "file"),
         ("plate.device", "Dev1/ai0"),

@@ -2,11 +2,13 @@
 
 import sys
 
+import msgpack
 import pytest
+import zmq
 
 from daq_service.config import load_config
 from daq_service.errors import NoAnswerError, RefusedError
-from tests.daemon_process import DaemonProcess, run_daq, wait_for, write_config
+from tests.daemon_process import PATIENCE_S, DaemonProcess, run_daq, wait_for, write_config
 from tests.fakes.stand_in_lab import CERTIFICATE, IMU_BAUD, Lab
 
 KEY = "plate.sensitivity_mv_per_n"
@@ -142,7 +144,39 @@ def test_a_check_for_the_page_takes_no_stale_answer_and_can_be_cancelled(tmp_pat
         )
         with pytest.raises(RefusedError, match="no longer the present one"):
             daq.command("setup_answer", job=job, asked=7)
+        with pytest.raises(RefusedError, match="A lab check is under way"):
+            daq.command("setup_save")
         assert daq.command("setup_answer", job=job, cancel=True)["check"]["state"] == "cancelled"
         # The simulated operator takes the weight away, and the body is back.
         daq.wait_for_status(lambda status: status["devices"]["plate"]["load_n"] > 600)
         assert daq.command("setup_history")["checks"] == []
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows renames no folder that is in use")
+def test_nothing_is_saved_while_a_trial_waits_for_its_folder(tmp_path):
+    config = write_config(tmp_path, imu={"driver": "off"}, plate={"rate_hz": 100})
+    with DaemonProcess(config) as daq:
+        daq.wait_until_standing()
+        (tmp_path / "recordings").rename(tmp_path / "away")
+        daq.wait_for_status(lambda status: "cannot be written" in " ".join(status["alarms"]))
+        with pytest.raises(RefusedError, match="Get it back first"):
+            daq.command("setup_save", entries={"plate.b_mm": "250"})
+        (tmp_path / "away").rename(tmp_path / "recordings")
+        setup_when(daq, lambda state: not state["cannot_save"])
+        assert save(daq, {"plate.b_mm": "250"})["state"] == "saved"
+
+
+def test_a_save_that_is_sent_again_to_the_next_daemon_gets_its_first_answer(tmp_path):
+    config = write_config(tmp_path, imu={"driver": "off"}, plate={"rate_hz": 100})
+    entries = {"plate.b_mm": "250"}
+    request = {"v": 1, "id": "once", "command": "setup_save", "args": {"entries": entries}}
+    with DaemonProcess(config) as daq, zmq.Context() as context, context.socket(zmq.REQ) as link:
+        daq.wait_for_status()
+        link.linger, link.rcvtimeo = 0, int(1000 * PATIENCE_S)
+        link.connect(load_config(config).network.control)
+        link.send(msgpack.packb(request))
+        first = link.recv()
+        change = setup_when(daq, lambda state: not state["changing"])["change"]
+        link.send(msgpack.packb(request))
+        assert link.recv() == first
+        assert (change["state"], daq.command("setup")["change"]) == ("saved", change)

@@ -111,6 +111,8 @@ def test_this_runs_trials_go_before_those_that_are_made_up(results, events, reco
 def test_a_result_that_fails_with_its_folder_is_tried_again(
     bench, results, events, recording, monkeypatch
 ):
+    # The reader of the lab checks must not take one of these looks.
+    bench.trials.preconditions.checks.looking.result(PATIENCE_S)
     looks = iter([bench.directory, bench.directory / "gone", bench.directory])
     monkeypatch.setattr(bench.folder, "require", lambda: next(looks).stat())
     results.compute(recording("unplugs"), "unplugs")
