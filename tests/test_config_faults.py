@@ -5,9 +5,11 @@ import tomllib
 from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
 from hypothesis import given
 from hypothesis import strategies as st
 
+from daq_service.cli.main import daq
 from daq_service.config import config_to_dict, load_config
 from daq_service.config.broken_lines import salvage
 from daq_service.config.loading import load_for_set_up, read_config
@@ -40,6 +42,8 @@ def error_of(tmp_path, text):
         ('[recording]\ndirectory = "D:\\data"', ["recording.directory", "single quotes"]),
         ("[imu]\nport = “COM4”", ["imu.port", "word processor"]),
         ("[imu]\nbaud = 1\nbaud = 2", ["imu.baud, in line 3", "twice"]),
+        ('[imu]\ndriver =\u00a0"sim"', ["imu.driver", "no-break space"]),
+        ("[plate]\naz0_mm = 41", ["plate.az0_mm", "write -41"]),
         ("[imu\nbaud = 1", ["line 1", "in brackets"]),
     ],
 )
@@ -115,3 +119,10 @@ def test_what_is_salvaged_is_toml_and_a_sound_text_stays_as_it_is(lines):
     salvaged, broken = salvage(text)
     tomllib.loads(salvaged)
     assert (salvaged == text) == (not broken)
+
+
+def test_set_ups_file_with_notepads_ending_is_pointed_out(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "daq-rig.toml.txt").touch()
+    done = CliRunner(env={"DAQ_CONFIG": None}).invoke(daq, ["check", "adc", "--simulate"])
+    assert "Rename it to daq-rig.toml" in done.stderr

@@ -17,7 +17,11 @@ def rig_file(named: Path | None) -> Path | None:
         return named
     if from_environment := os.environ.get("DAQ_CONFIG"):
         return Path(from_environment)
-    return SET_UP_FILE if SET_UP_FILE.is_file() else None
+    if SET_UP_FILE.is_file():
+        return SET_UP_FILE
+    if Path(f"{SET_UP_FILE}.txt").is_file():
+        warn(f"{SET_UP_FILE}.txt in this folder is not used. Rename it to {SET_UP_FILE}.")
+    return None
 
 
 def _chosen_file(context: click.Context, option: object, named: Path | None) -> Path | None:

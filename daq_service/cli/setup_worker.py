@@ -16,6 +16,8 @@ from typing import TYPE_CHECKING, Any
 from daq_service.companion.lifeline import hold
 
 if TYPE_CHECKING:
+    import click
+
     from daq_service.config import Config
     from daq_service.labchecks.routines import Step
 
@@ -88,12 +90,24 @@ def _work(order: dict[str, Any], page: Page) -> None:
             result = _doctor(Path(order["path"]), config)
         else:
             result = _for_the_page(_check(order["arguments"], config, page), order["plate"], config)
+    except click.BadParameter as error:
+        page.report(state="failed", error=f"{_label_of(error.param, order)}: {error.message}")
     except click.ClickException as error:
         page.report(state="failed", error=error.format_message())
     except (DaqError, DriverError, OSError) as error:
         page.report(state="failed", error=str(error))
     else:
         page.report(state="done", result=result)
+
+
+def _label_of(parameter: "click.Parameter | None", order: dict[str, Any]) -> str:
+    """The page has a label where the terminal has a flag."""
+    from daq_service.daemon.setup.jobs import CHECK_OPTIONS
+
+    for option in CHECK_OPTIONS[order["arguments"][0]]:
+        if parameter and f"--{option.flag}" in parameter.opts:
+            return option.label
+    return "A value"
 
 
 def _doctor(path: Path, config: "Config") -> Any:

@@ -103,6 +103,8 @@ def _table_above(lines: list[str], number: int) -> str:
 
 def _cause(value: str, error: str) -> str:
     if not _error([f"key = {value}"]):
+        if "overwrite" not in error:
+            return "It has a blank that TOML does not know, such as a no-break space. Type it anew."
         return "It is set twice. Remove one of the two."
     if value.startswith('"') and "\\" in value:
         return "In double quotes a backslash has a meaning. Put a Windows path in single quotes."

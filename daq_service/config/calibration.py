@@ -18,6 +18,8 @@ _CHECKED_KEYS = (
 )
 # No other check sees both the gain and the distances along both axes.
 _PROOF = "weight"
+# A change to these cannot have mended what the check found.
+_UNSEEN_KEYS = {"weight": {"device", "az0_mm"}, "rod": {"device", "facing_deg"}}
 _AGAIN = "in Set-up or with `daq check {}`"
 
 
@@ -127,13 +129,16 @@ def _standing(plate: PlateConfig, runs: list[PastCheck]) -> PastCheck | None:
     for run in runs:
         if run.settings is None:
             continue
-        if changed_keys(plate, run.settings):
-            other_settings_have_passed |= run.passed
-        elif run.passed and other_settings_have_passed:
-            # The rig is no longer the one that passed with these.
-            return None
+        changed = set(changed_keys(plate, run.settings))
+        if not run.passed:
+            is_same_to_the_check = changed <= _UNSEEN_KEYS.get(run.check, set())
+            if not changed or (is_same_to_the_check and not other_settings_have_passed):
+                return run
+        elif changed:
+            other_settings_have_passed = True
         else:
-            return run
+            # Once other settings have passed, the rig is no longer the one that passed with these.
+            return None if other_settings_have_passed else run
     return None
 
 

@@ -1,11 +1,12 @@
 """Settings that load, but that no such plate has, each with the likely slip."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from statistics import median
 from typing import Any, Literal
 
-from daq_service.config.sections import PlateConfig
+from daq_service.config.sections import ImuConfig, PlateConfig
 
 RANGE_RATIOS = (1, 5, 10, 20)
 """Of the four ranges of a Kistler plate."""
@@ -18,6 +19,9 @@ _OUT_OF_LINE, _FAR_OUT_OF_LINE = 1.1, 1.5
 _LEAST_OFFSET_MM, _LEAST_DEPTH_MM, _LEAST_SIDE_MM = 60.0, 10.0, 120.0
 # Of a thick plate with a foam pad on it.
 _MOST_DEPTH_MM = 250.0
+_MOST_SIDE_MM, _MOST_LIMIT_V = 3000.0, 1000.0
+# A small child's lower back is higher.
+_LEAST_HEIGHT_M = 0.3
 
 
 @dataclass(frozen=True)
@@ -58,12 +62,22 @@ _MISREADINGS: dict[str, Callable[[float], float]] = {
 
 def slips_of(plate: PlateConfig) -> list[Slip]:
     """The texts call the plate's table "plate". Only a weight can judge a matrix."""
-    slips = list(_sizes(plate))
+    slips = [*_sizes(plate), *_limit(plate)]
     values = plate.sensitivity_mv_per_n
     if plate.matrix or len(values) != 8 or 0 in values:
         return slips
     out_of_line = [slip for group in (_SHEAR, _VERTICAL) for slip in _out_of_line(plate, group)]
-    return [*_off_the_ranges(values), *out_of_line, *slips]
+    return [*_off_the_ranges(values), *out_of_line, *_signs(plate), *slips]
+
+
+def slips_of_imu(imu: ImuConfig) -> Iterator[Slip]:
+    """Only Set-up asks about these, since a subject or a trial may have a height of its own."""
+    if imu.height_m < _LEAST_HEIGHT_M:
+        text = (
+            f"A sensor {100 * imu.height_m:g} cm above the floor is not on the trunk. Give its "
+            "height in metres, such as 1.05."
+        )
+        yield Slip("height_m", "check", text, seen_by="")
 
 
 def fits_the_ranges(sensitivities: Sequence[float]) -> bool:
@@ -145,6 +159,30 @@ def _out_of_line(plate: PlateConfig, group: _Group) -> Iterator[Slip]:
             yield Slip(_KEY, "bad", text, seen_by, correction)
 
 
+def _signs(plate: PlateConfig) -> Iterator[Slip]:
+    """A certificate gives all eight the same sign. The weight tests those of the vertical ones."""
+    values, names = plate.sensitivity_mv_per_n, plate.signals.names
+    usual = math.copysign(1, median(values[_VERTICAL.channels]))
+    odd = [index for index in range(len(values))[_SHEAR.channels] if values[index] * usual < 0]
+    if odd:
+        text = (
+            f"plate.{_KEY} has another sign for {' and '.join(names[index] for index in odd)} than "
+            "for the vertical values, which inverts that. If it is meant, pass the rod check."
+        )
+        meant = [-value if index in odd else value for index, value in enumerate(values)]
+        yield Slip(_KEY, "check", text, "rod", {_KEY: meant})
+
+
+def _limit(plate: PlateConfig) -> Iterator[Slip]:
+    if plate.clip_v >= _MOST_LIMIT_V:
+        meant = plate.clip_v / 1000
+        text = (
+            f"plate.clip_v is {plate.clip_v:g}, so the amplifier's clipping would go unseen. It "
+            f"seems to be in millivolts. In volts that is {meant:g}."
+        )
+        yield Slip("clip_v", "check", text, "", {"clip_v": meant})
+
+
 def _sizes(plate: PlateConfig) -> Iterator[Slip]:
     sides = {"width_mm": plate.width_mm, "length_mm": plate.length_mm}
     offsets = {} if plate.matrix else {"a_mm": plate.a_mm, "b_mm": plate.b_mm}
@@ -161,14 +199,21 @@ def _sizes(plate: PlateConfig) -> Iterator[Slip]:
     if 0 < -plate.az0_mm < _LEAST_DEPTH_MM:
         yield _in_centimetres("az0_mm", plate.az0_mm, "check", seen_by="")
     elif -plate.az0_mm > _MOST_DEPTH_MM:
-        text = (
-            f"plate.az0_mm is {plate.az0_mm:g}, which is too deep for a force plate. It seems to "
-            f"be ten times too large. Then it would be {plate.az0_mm / 10:g}."
-        )
-        yield Slip("az0_mm", "check", text, "", {"az0_mm": _rounded(plate.az0_mm / 10)})
+        yield _ten_times_too_large("az0_mm", plate.az0_mm)
     for key, side_mm in sides.items():
         if side_mm < _LEAST_SIDE_MM:
             yield _in_centimetres(key, side_mm, "check", seen_by="")
+        elif side_mm > _MOST_SIDE_MM:
+            yield _ten_times_too_large(key, side_mm)
+
+
+def _ten_times_too_large(key: str, size: float) -> Slip:
+    meant = _rounded(size / 10)
+    text = (
+        f"plate.{key} is {size:g}, which is too much for a force plate. It seems to be ten times "
+        f"too large. Then it would be {meant:g}."
+    )
+    return Slip(key, "check", text, "", {key: meant})
 
 
 def _in_centimetres(key: str, size: float, level: Literal["check", "bad"], seen_by: str) -> Slip:

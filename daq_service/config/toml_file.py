@@ -104,6 +104,8 @@ def likely_slip(key: str, value: object, section: Any) -> str:
         if not fits([0.5] * len(value)) and any(map(fits, shorter)):
             return _SPLIT_BY_COMMAS
     if isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e9:
+        if value > 0 and fits(-value):
+            return f"Its sign may be missing: write {-value:g}."
         for unit, factor in _OTHER_UNITS.get(key.rpartition("_")[2], {}).items():
             if fits(value * factor):
                 return f"If {value:g} is in {unit}, write {value * factor:g}."

@@ -32,7 +32,7 @@ class CheckResult:
 
     def discount(self, why: str) -> None:
         self.conclusive = False
-        self.advice.append(f"A pass does not count as the plate's calibration. {why}")
+        self.advice.insert(0, f"A pass does not count as the plate's calibration. {why}")
 
     @property
     def outcome(self) -> str:

@@ -97,7 +97,8 @@ def check_weight(takes: list[Take], setup: WeightSetup) -> CheckResult:
     if fault := clipped(runs):
         result.causes = [fault]
     elif not all_met(result.limits):
-        result.causes = [applicable(cause, runs) for cause in _causes(runs, loads, setup, judge)]
+        causes = _causes(runs, loads, setup, judge)
+        result.causes = [_with_proviso(applicable(cause, runs), setup) for cause in causes]
     elif _fits_better_transposed(runs, judge):
         result.discount(
             "The points fit clearly better with the rows and columns of plate.matrix exchanged. "
@@ -114,9 +115,6 @@ def _causes(runs: list[Take], loads: Floats, setup: WeightSetup, judge: Judge) -
     if placed and _is_square_turn(placed, plate) and list(failed) == ["cop_error_mm"]:
         return [placed]
     if fault := _channel_fault(runs, setup, judge):
-        if fault.name in ("gain", "range"):
-            proviso = f"This holds only if the weight really has {setup.mass_kg:g} kg."
-            fault = replace(fault, text=f"{fault.text} {proviso}")
         return [fault]
     causes = []
     if "fz_error_percent" in failed:
@@ -128,12 +126,26 @@ def _causes(runs: list[Take], loads: Floats, setup: WeightSetup, judge: Judge) -
         )
         causes.append(Cause("shear", text))
     if "cop_error_mm" in failed:
+        missed_mm = np.linalg.norm(loads[:, 7:] - setup.points_mm, axis=1)
+        worst = int(missed_mm.argmax())
         text = (
-            "The CoP misses the marks, and no single fault explains it. Check the order of the "
-            "points, the plate's calibration, and that the plate stands firmly on all four feet."
+            "The CoP misses the marks, and no single fault explains it. Point "
+            f"{worst + 1} misses by most, {missed_mm[worst]:.0f} mm. Check that the weight was on "
+            "that mark, the plate's calibration, and that it stands firmly on all four feet."
         )
         causes.append(placed or Cause("unexplained", text))
     return causes
+
+
+def _with_proviso(cause: Cause, setup: WeightSetup) -> Cause:
+    """A wrong mass or wrong marks read just like these faults of the plate."""
+    if cause.name in ("gain", "range"):
+        proviso = f"This holds only if the weight really has {setup.mass_kg:g} kg."
+    elif cause.name in ("geometry", "origin"):
+        proviso = "This holds only if the marks lie where they were asked for: measure them."
+    else:
+        return cause
+    return replace(cause, text=f"{cause.text} {proviso}")
 
 
 def _is_square_turn(cause: Cause, plate: PlateConfig) -> bool:

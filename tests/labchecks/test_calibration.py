@@ -41,7 +41,10 @@ SLIPS = {
     "a in cm": ({"a_mm": 21}, "plate.a_mm is 21, which is too small"),
     "b doubled": ({"b_mm": 520}, "distance between two sensors"),
     "az0 in cm": ({"az0_mm": -4.1}, "In millimetres that is -41"),
-    "az0 times ten": ({"az0_mm": -410}, "too deep for a force plate"),
+    "az0 times ten": ({"az0_mm": -410}, "Then it would be -41"),
+    "one shear sign": (each(lambda x: -x, [2]), "another sign for fy14"),
+    "width times ten": ({"width_mm": 5000}, "Then it would be 500"),
+    "limit in mV": ({"clip_v": 5000}, "In volts that is 5"),
     "width in cm": ({"width_mm": 50}, "In millimetres that is 500"),
 }
 
@@ -125,11 +128,11 @@ def test_a_slips_correction_is_the_certificate(slip):
     st.sampled_from([1, 5, 10, 20]),
     st.sampled_from([1, 5, 10, 20]),
     st.lists(st.floats(0.96, 1.04), min_size=8, max_size=8),
-    st.lists(st.sampled_from([1, 1, -1]), min_size=8, max_size=8),
+    st.sampled_from([1, -1]),
 )
-def test_no_range_that_suits_standing_is_taken_for_a_slip(shear, vertical, spread, signs):
+def test_no_range_that_suits_standing_is_taken_for_a_slip(shear, vertical, spread, sign):
     nominal = np.repeat([39 / min(shear, vertical), 18.8 / vertical], 4)
-    assert slips_of(rig(**{KEY: (nominal * spread * signs).tolist()}).plate) == []
+    assert slips_of(rig(**{KEY: (nominal * spread * sign).tolist()}).plate) == []
 
 
 def test_the_certificate_of_a_real_9281ea_is_no_slip():
@@ -152,7 +155,7 @@ def test_a_check_belongs_to_its_settings(weigh, trial):
 def test_a_check_that_was_made_easy_proves_nothing_and_lifts_no_failure(weigh):
     easy = weigh("--point", "0,0", marks=1, a_mm=190).json
     assert (easy["outcome"], state(a_mm=190)) == ("pass", "unchecked")
-    assert "does not count as the plate's calibration" in easy["advice"][-1]
+    assert "does not count as the plate's calibration" in easy["advice"][0]
     weigh(a_mm=190)
     assert weigh("--limit", 100, a_mm=190).json["outcome"] == "pass"
     assert state(a_mm=190) == "failed"
@@ -208,6 +211,9 @@ def run_of(check, passed, **changes):
         ([run_of("weight", True), run_of("rod", False)], "failed"),
         ([run_of("weight", True), run_of("rod", False, a_mm=200)], "passed"),
         ([run_of("weight", False, a_mm=200)], "unchecked"),
+        ([run_of("weight", False, az0_mm=-50, device="Dev2")], "failed"),
+        ([run_of("weight", True, az0_mm=-50), run_of("weight", False, device="Dev2")], "changed"),
+        ([run_of("weight", True), run_of("rod", False, facing_deg=180)], "failed"),
         ([run_of("weight", True, a_mm=200), run_of("weight", True)], "changed"),
     ],
 )
@@ -231,12 +237,12 @@ def test_a_slip_that_no_check_is_sure_to_see_outlasts_every_pass(slip):
 
 
 def test_a_failed_rod_is_not_forgotten_with_an_edit_that_may_have_nothing_to_do_with_it():
-    turned = {"facing_deg": 180}
-    runs = [run_of("weight", True, **turned), run_of("rod", False)]
-    (finding,) = calibration_of(rig(**turned), "plate", runs).findings
+    edited = {"a_mm": 200}
+    runs = [run_of("weight", True, **edited), run_of("rod", False)]
+    (finding,) = calibration_of(rig(**edited), "plate", runs).findings
     assert (finding.level, "failed the rod check" in finding.text) == ("check", True)
-    repeated = [run_of("rod", True, **turned), *runs]
-    assert calibration_of(rig(**turned), "plate", repeated).findings == ()
+    repeated = [run_of("rod", True, **edited), *runs]
+    assert calibration_of(rig(**edited), "plate", repeated).findings == ()
 
 
 def test_checks_that_could_not_be_read_are_not_called_missing(standing, tmp_path):

@@ -197,3 +197,13 @@ def test_a_careless_hand_gets_no_setting_changed():
         failed += result.outcome == "fail"
         assert not any(cause.correction for cause in result.causes), seed
     assert failed > 50
+
+
+def test_the_marks_are_doubted_where_they_may_be_the_fault():
+    points = default_points_mm(plate_of({}))
+    (cause,) = Weighing({}, off_mm=-0.2 * points).check({}).causes
+    assert (cause.name, "only if the marks lie where" in cause.text) == ("geometry", True)
+    third_on_the_wrong_side = np.zeros((5, 2))
+    third_on_the_wrong_side[2, 1] = -2 * points[2, 1]
+    (cause,) = Weighing({}, off_mm=third_on_the_wrong_side).check({}).causes
+    assert "Point 3 misses by most" in cause.text

@@ -102,7 +102,7 @@ def test_a_transposed_matrix_within_the_limits_is_still_pointed_out():
     weighing = Weighing({"matrix": matrix.tolist(), "clip_v": 10}, crosstalk=0)
     result = weighing.check({"matrix": matrix.T.tolist(), "clip_v": 10})
     assert (result.outcome, result.conclusive) == ("pass", False)
-    assert "rows and columns of plate.matrix" in result.advice[1]
+    assert "rows and columns of plate.matrix" in result.advice[0]
 
 
 def test_marks_that_are_off_are_not_mended_by_transposing_a_right_matrix():

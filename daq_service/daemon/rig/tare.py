@@ -181,11 +181,11 @@ class Tare:
             return
         if load_n < 0:
             problem = f"{self._the_plate} reads {load_n:.0f} N, so it was zeroed under load."
-            raise RefusedError(f"{problem} If it is empty now, tare with --force.", (problem,))
+            raise RefusedError(f"{problem} If it is empty now, run `daq tare --force`.", (problem,))
         problem = f"{self._the_plate} carries {load_n:.0f} N."
         raise RefusedError(
             f"{problem} Have everyone step off, then tare again. If it is empty but for a foam "
-            "pad or drift, reset the amplifier or use --force.",
+            "pad or drift, reset the amplifier or run `daq tare --force`.",
             (problem,),
         )
 

@@ -152,7 +152,9 @@ class SetupCommands:
         entries = dict(request.entries)
         for name, changes in request.corrections.items():
             entries |= self._draft(entries)[1].entries_for(name, changes)
-        return self._draft(entries)[2] | {"entries": entries}
+        _, draft, view = self._draft(entries)
+        differs = self._running is not None and draft.file_differs_from(self._config)
+        return view | {"entries": entries, "file_differs": differs}
 
     def _save(self, request: requests.SetupSave) -> Task[Fields]:
         def prepare() -> tuple[str, Draft, Fields]:

@@ -10,7 +10,7 @@ from typing import Any
 import msgspec
 import tomlkit
 
-from daq_service.config import ImuConfig, PlateConfig
+from daq_service.config import Config, ImuConfig, PlateConfig
 from daq_service.config.broken_lines import salvage
 from daq_service.config.contradictions import Problem, name_problems
 from daq_service.config.loading import Reading, parse_config
@@ -75,6 +75,10 @@ class Draft:
     @property
     def text(self) -> str:
         return tomlkit.dumps(self._document)
+
+    def file_differs_from(self, running: Config) -> bool:
+        """Whether the file, without the entries, has other settings for the devices."""
+        return self._before.config.devices != running.devices
 
     def entries_for(self, name: str, changes: Mapping[str, Any]) -> dict[str, str]:
         """The entries that give a device these settings. None if it lacks a field for one."""

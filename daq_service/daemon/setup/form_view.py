@@ -3,20 +3,24 @@
 from collections.abc import Mapping, Sequence
 
 from daq_service.config.calibration import PastCheck, calibration_of
-from daq_service.config.slips import Slip
+from daq_service.config.slips import Slip, slips_of_imu
 from daq_service.daemon.setup.draft import DeviceForm, Draft
 from daq_service.daemon.setup.fields import Field
 from daq_service.wire.format import Fields
 
 
 def slips_in(draft: Draft, checks: Mapping[str, Sequence[PastCheck]]) -> list[tuple[str, Slip]]:
-    """Each with its plate's name."""
+    """Each with its device's name."""
     config = draft.reading.config
-    return [
+    of_imus = [
+        (name, slip) for name, imu in config.active_imus.items() for slip in slips_of_imu(imu)
+    ]
+    of_plates = [
         (name, slip)
         for name in config.active_plates
         for slip in calibration_of(config, name, checks.get(name, ())).slips
     ]
+    return [*of_plates, *of_imus]
 
 
 def form_view(draft: Draft, slips: Sequence[tuple[str, Slip]]) -> Fields:
@@ -30,6 +34,7 @@ def form_view(draft: Draft, slips: Sequence[tuple[str, Slip]]) -> Fields:
         "slips": [
             {
                 "setting": f"{config.section_of(name)}.{slip.key}",
+                "level": slip.level,
                 "text": slip.text,
                 "entries": draft.entries_for(name, slip.correction),
             }

@@ -2,7 +2,7 @@
 
 import { command } from "./commands.js";
 import { $, button, element, fill, setText } from "./dom.js";
-import { draft, isEdited, save } from "./setup-draft.js";
+import { draft, save, showsWhatRuns } from "./setup-draft.js";
 import { Drawing } from "./setup-drawing.js";
 import { checkTitle, levelOf, plotAddress } from "./setup-history.js";
 import { isAtWork, rigRuns, setup, stateLine } from "./setup-state.js";
@@ -47,9 +47,10 @@ function showChoices() {
       return element("label", {}, unit ? `${label} (${unit})` : label, input);
     }),
   );
-  const unsaved = "A check tests the settings that run. Save or discard your changes first.";
-  setText($("check-about"), isEdited() ? unsaved : NEEDS[kind]);
-  buttonOf("check-start").disabled = !rigRuns() || !plates.length || isEdited() || isAtWork(doctor);
+  const unsaved = "A check tests the settings that run. Save those in the fields first.";
+  setText($("check-about"), showsWhatRuns() ? NEEDS[kind] : unsaved);
+  const isReady = rigRuns() && plates.length > 0 && showsWhatRuns() && !isAtWork(doctor);
+  buttonOf("check-start").disabled = !isReady;
 }
 
 function showStep(/** @type {CheckJob} */ { step, steps = [], state, plate, asked }) {
@@ -88,7 +89,7 @@ function outcome(/** @type {CheckJob} */ job) {
       { class: "states" },
       stateLine(levelOf(result), title),
       ...result.causes.map(({ text }) => stateLine("bad", text)),
-      ...result.advice.map((text) => stateLine("none", text)),
+      ...result.advice.map((text) => stateLine(result.conclusive ? "none" : "check", text)),
       ...lines,
     ),
     offer(job),

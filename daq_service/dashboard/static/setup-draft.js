@@ -25,6 +25,7 @@ let awaited = null;
 let seenChange = "";
 
 export const isEdited = () => Object.keys(draft.entries).length > 0;
+export const showsWhatRuns = () => !isEdited() && !draft.form?.file_differs;
 
 /** @param {Entries} entries */
 function keep(entries) {

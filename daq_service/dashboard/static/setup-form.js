@@ -2,6 +2,7 @@
 
 import { $, button, element, fill, setText } from "./dom.js";
 import { discard, draft, enter, isEdited, save } from "./setup-draft.js";
+import { pastedEntries } from "./setup-paste.js";
 import { setup, stateLine, titleOf } from "./setup-state.js";
 
 /** @typedef {import("./setup-types").Field} Field */
@@ -83,15 +84,11 @@ function inputOf(/** @type {Field} */ field, /** @type {string} */ name) {
 
 /** Several numbers that are pasted fill the cells from this one on. */
 function spread(/** @type {ClipboardEvent} */ event, /** @type {Field} */ field) {
-  const texts = event.clipboardData
-    .getData("text")
-    .replace(/[[\]]/g, " ")
-    .trim()
-    .split(/,?[\s;]+/);
   const first = field.cells.indexOf(/** @type {Input} */ (event.target).name);
-  if (texts.length < 2 || first + texts.length > field.cells.length) return;
+  const entries = pastedEntries(event.clipboardData.getData("text"), field, first);
+  if (!entries) return;
   event.preventDefault();
-  enter(Object.fromEntries(texts.map((text, index) => [field.cells[first + index], text])));
+  enter(entries);
 }
 
 function showEntry(/** @type {Form} */ form, /** @type {Input} */ input) {
@@ -116,9 +113,9 @@ function showRemarks(/** @type {Form} */ form, /** @type {Element} */ list) {
   const slips = form.slips.filter((slip) => slip.setting === setting);
   const changed = fill(list, [wrong, slips], () => [
     ...[...new Set(wrong)].map((problem) => stateLine("bad", problem)),
-    ...slips.map(({ text, entries }) => {
+    ...slips.map(({ level, text, entries }) => {
       const offered = Object.keys(entries).length > 0;
-      return stateLine("bad", text, offered ? button("Correct it", () => enter(entries)) : "");
+      return stateLine(level, text, offered ? button("Correct it", () => enter(entries)) : "");
     }),
   ]);
   if (changed && list.children.length) list.closest("details")?.setAttribute("open", "");
@@ -142,8 +139,10 @@ function showSaving() {
 function saveNote(/** @type {boolean} */ busy) {
   const { change, changing } = setup.state;
   if (changing && change?.state === "undone") return "The old settings are starting again…";
-  if (busy) return "The rig is starting with the new settings…";
+  if (changing) return "The rig is starting with the new settings…";
+  if (busy) return "These settings are not saved yet.";
   if (isEdited()) return "These changes are not saved yet.";
+  if (draft.form?.file_differs) return "The rig does not run with these settings yet.";
   return change?.state === "saved" ? `Saved. ${change.text}` : "Nothing has been changed.";
 }
 

@@ -29,7 +29,8 @@ export interface Form {
   wrong: Record<string, string>;
   problems: string[];
   set_aside: string[];
-  slips: { setting: string; text: string; entries: Entries }[];
+  file_differs: boolean;
+  slips: { setting: string; level: Level; text: string; entries: Entries }[];
 }
 
 export interface Device {

@@ -25,6 +25,9 @@ const PARTS = [
   updateHistory,
 ];
 
+const FILE_DIFFERS =
+  "The file has been edited. The fields show the file, but these lines are about the settings " +
+  "that run. Press Save and start to run the file's.";
 const NO_ANSWER =
   "The daemon does not answer. Check that it is running, and reload this page if it is.";
 
@@ -33,6 +36,8 @@ function showRig() {
   /** @type {[Level, string][]} */
   const lines = problems.map((problem) => ["bad", problem]);
   if (problems.length) lines.unshift(["bad", "No rig runs, because its settings cannot be used."]);
+  if (draft.form?.file_differs && !draft.saving && !setup.state.changing)
+    lines.push(["check", FILE_DIFFERS]);
   for (const [name, device] of Object.entries(devices)) lines.push(...linesOf(name, device));
   fill($("rig-lines"), lines, () => lines.map(([level, text]) => stateLine(level, text)));
   setText($("file"), has_file ? `The settings are in ${file}.` : `Saving makes the file ${file}.`);

@@ -46,6 +46,7 @@ class ModelRig:
         self.next_index = dict.fromkeys(RATES_HZ, 0)
         self.taps, self.events, self.triggers, self.line = (), [], deque(), []
         self.stepped_off_at = self.tare_at = None
+        self.calibrations = {}
         self.held = contextlib.nullcontext
         self._noise = np.random.default_rng(0)
 
