@@ -28,7 +28,7 @@ from daq_service.storage.measurement import device_label
 
 _CALIBRATIONS: dict[str, str] = {
     CalibrationState.PASSED: "It had passed the weight check with these settings.",
-    CalibrationState.FAILED: "It had failed a check with these settings.",
+    CalibrationState.FAILED: "It had failed a check, and had not passed that since.",
     CalibrationState.CHANGED: "Its settings had changed, so a pass below is of other settings.",
     CalibrationState.UNCHECKED: "It had passed no weight check with these settings.",
 }
