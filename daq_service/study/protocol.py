@@ -142,7 +142,7 @@ class Progress:
         own = [t for t in run.of_its_visit(trials) if t.place.run_key == (run.number, run.id)]
         self.trials = decide(own, waived=self.waived)
         """Oldest first, and decided as if the visit had no other run."""
-        taken = attempts_by_step(self.trials)
+        self._taken = taken = attempts_by_step(self.trials)
         self.steps = [
             step
             for index, planned in enumerate(run.plan)
@@ -210,7 +210,9 @@ class Progress:
 
     def without_settled_redos(self) -> Run:
         """So that a redo is not asked for again when the trial that settled it is deleted."""
-        newest = {step.tries[0].id for step in self.steps if step.tries}
+        # An attempt that is not due just now may become due again, and then its redo is too.
+        tried = (tries for attempts in self._taken.values() for tries in attempts.values())
+        newest = {tries.trials[0].id for tries in tried}
         return replace(self.run, to_redo=tuple(one for one in self.run.to_redo if one in newest))
 
     def _skipping(self, step: Step, skip: bool) -> Run:

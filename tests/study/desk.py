@@ -121,7 +121,7 @@ class Desk(Views):
         folder = SimpleNamespace(
             directory=self.folder, fetch=at_once, require=list, clock=clock, trouble="", study_id=""
         )
-        rig = SimpleNamespace(config=CONFIG, engine=SimpleNamespace(post=post))
+        rig = SimpleNamespace(config=CONFIG, engine=SimpleNamespace(post=post), calibrations={})
         self._study = study = KnownStudy(folder)
         study.read()
         self._trials = trials = SimpleNamespace(

@@ -196,6 +196,20 @@ def test_all_parts_agree_with_the_rules_after_any_steps(monkeypatch, steps):
     run_state_machine_as_test(Visit, settings=walks)
 
 
+def test_the_redo_of_a_further_attempt_outlasts_a_time_in_which_that_is_not_due(monkeypatch):
+    remember_analyses(monkeypatch)
+    visit, fall = Visit(), {"fell_s": 0.7}
+    visit.take([fall, {}, {}])
+    visit.redo(1)
+    visit.redo(0)
+    visit.take([{}])
+    visit.redo(0)
+    visit.take([fall])
+    visit.all_agree()
+    assert [step["state"] for step in visit.desk.status()["steps"]] == ["done", "pending", "done"]
+    visit.teardown()
+
+
 def test_a_short_walk_with_a_real_daemon(tmp_path):
     config = write_config(tmp_path)
     with contextlib.ExitStack() as stack:
