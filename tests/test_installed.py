@@ -140,7 +140,8 @@ def look_at_dashboard(site):
     for view in ("/", "/participant"):
         files = re.findall(r'"/?(static/[^"]+)"', fetch(site + view))
         assert files and all(fetch(f"{site}/{name}") for name in files)
-    (trial,) = json.loads(fetch(f"{site}/api/trials"))["trials"]
+    # The dashboard lists a trial once it too has heard of its end.
+    (trial,) = wait_for(lambda: json.loads(fetch(f"{site}/api/trials"))["trials"], "the list")
     assert trial["subject"] == SUBJECT
     assert SUBJECT in str(json.loads(fetch(f"{site}/api/subjects")))
     chosen = urlencode({"id": trial["id"]})
