@@ -110,7 +110,7 @@ def calibration_of(config: Config, name: str, checks: Sequence[PastCheck] | None
     ]
     findings = [Finding(slip.level, slip.text, name, Code.CALIBRATION) for slip in slips]
     if level in ("check", "bad"):
-        findings.append(Finding("bad" if level == "bad" else "check", text, name, Code.CALIBRATION))
+        findings.append(Finding(level, text, name, Code.CALIBRATION))
     return Calibration(state, level, text, tuple(slips), tuple(findings))
 
 

@@ -36,7 +36,7 @@ def open_replay(player: Player, speed: float, stop: threading.Event) -> Iterator
     """``speed`` is a multiple of real time. Infinity goes as fast as the slowest subscriber."""
     network = player.file.config.network
     options = {"queued": _QUEUED_AT_FULL_SPEED} if speed == math.inf else {}
-    with bound(network, zmq.XPUB, **options) as sockets, contextlib.suppress(_StoppedError):
+    with bound(network, **options) as sockets, contextlib.suppress(_StoppedError):
         yield Replay(player, speed, stop, *sockets)
 
 

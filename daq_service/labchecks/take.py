@@ -134,7 +134,7 @@ def miswired(takes: list[Take], judge: Judge, loaded: Sequence[int]) -> Cause | 
 def applicable(cause: Cause, takes: list[Take]) -> Cause:
     """Only volts went through the plate's settings, so nothing else can correct those."""
     if any(take.volts is None for take in takes):
-        return replace(cause, correction={})
+        return cause.without_correction()
     return cause
 
 

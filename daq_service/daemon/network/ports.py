@@ -8,8 +8,6 @@ import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import zmq
-
 from daq_service.config import NetworkConfig
 from daq_service.daemon.network.audience import Audience
 from daq_service.daemon.network.control import ControlServer
@@ -28,7 +26,7 @@ class Ports:
 
 @contextlib.contextmanager
 def open_ports(network: NetworkConfig) -> Iterator[Ports]:
-    with bound(network, zmq.XPUB) as (publish, control):
+    with bound(network) as (publish, control):
         yield Ports(
             sender(publish),
             Audience(publish, network.keys),

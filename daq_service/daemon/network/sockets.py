@@ -33,18 +33,18 @@ _POLLIN = int(zmq.POLLIN)
 
 @contextlib.contextmanager
 def bound(
-    network: NetworkConfig, kind: int = zmq.PUB, queued: int = _QUEUED_MESSAGES
+    network: NetworkConfig, queued: int = _QUEUED_MESSAGES
 ) -> Iterator[tuple[Socket, Socket]]:
-    """The publishing socket, of type ``kind``, and the control socket."""
+    """The publishing socket, which is an XPUB, and the control socket."""
     with contextlib.ExitStack() as stack:
         context: zmq.Context[Socket] = zmq.Context()
         stack.callback(context.term)
         if network.keys:
             guard(context, Path(network.keys))
 
-        publish = stack.enter_context(context.socket(kind))
+        publish = stack.enter_context(context.socket(zmq.XPUB))
         publish.sndhwm, publish.maxmsgsize = queued, _MAX_SUBSCRIPTION_BYTES
-        if kind == zmq.XPUB and network.keys:
+        if network.keys:
             # Each subscriber's key is to be seen, and not just that of a topic's first.
             publish.xpub_verbose = True
         _bind(publish, network, "publish", "watch", stack)

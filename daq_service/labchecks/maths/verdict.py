@@ -36,6 +36,9 @@ class Cause:
     correction: dict[str, Any] = field(default_factory=dict)
     """The plate's settings that undo the fault, by key. Empty if no setting does."""
 
+    def without_correction(self) -> "Cause":
+        return Cause(self.name, self.text)
+
 
 def significant(value: float, digits: int = 12) -> float:
     """Rounded for a correction. The default only takes off the error of binary arithmetic."""

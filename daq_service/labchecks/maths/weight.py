@@ -84,7 +84,7 @@ def placement_fault(
     error_mm = _worst(cop_mm - points_mm)
     beyond_a_hand = error_mm >= _BEYOND_A_HAND * limit_mm
     if not (telling and beyond_a_hand and is_clearly_better(best.left_mm, error_mm)):
-        return Cause(best.cause.name, best.cause.text)
+        return best.cause.without_correction()
     return best.cause
 
 
@@ -192,7 +192,7 @@ def channel_gain_fault(
         if not all_met(limits):
             continue
         if not is_clearly_better(misfit(limits), before):
-            cause = Cause(cause.name, cause.text)
+            cause = cause.without_correction()
         found.append(cause)
     return found[0] if len(found) == 1 else None
 

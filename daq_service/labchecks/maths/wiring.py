@@ -66,7 +66,7 @@ def wiring_fault(
     fitting = []
     for repair in repairs:
         limits = judge(repaired_loads(channels_n, plate, repair))
-        cause = Cause(repair.cause.name, repair.cause.text) if repair.ambiguous else repair.cause
+        cause = repair.cause.without_correction() if repair.ambiguous else repair.cause
         fit = _Fit(cause, misfit(limits), all_met(limits))
         if repair.slight and not is_clearly_better(fit.misfit, before):
             continue
