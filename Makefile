@@ -42,7 +42,7 @@ $(BIN)/pip:
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	touch .venv/installed $@
 
-node_modules/installed: package.json
+node_modules/installed: package.json examples/javascript/package.json
 	@command -v npm >/dev/null || { echo "The JavaScript checks need Node 18.18 or later, with npm."; exit 1; }
 	npm install --include=dev --no-package-lock --ignore-scripts --no-audit --no-fund --loglevel=error
 	touch $@

@@ -4,7 +4,7 @@ import globals from "globals";
 import { OLDER_SCRIPTS } from "./tools/older-scripts.js";
 
 const NOT_OURS = [".venv/", ".*_cache/", "build/", "dist/"];
-const RUN_BY_NODE = ["eslint.config.js", "tools/**"];
+const RUN_BY_NODE = ["eslint.config.js", "tools/**", "examples/**"];
 
 export default [
   { ignores: [...NOT_OURS, ...OLDER_SCRIPTS] },

@@ -2,6 +2,8 @@
 
 ``import daq_service as daq`` offers the usual names, each loaded on first use, so that a subscriber
 does not wait for SciPy. ``__init__.pyi`` says the same to type checkers and editors.
+
+PYTEST_DONT_REWRITE: pytest loads our fixtures, and would warn if this was imported before it.
 """
 
 import importlib
@@ -17,7 +19,7 @@ _NAMES = {
     "analysis.results": "analyze_file",
     "analysis.settings": "Settings",
     "analysis.trial_result": "trial_result",
-    "client": "Client Message",
+    "client": "AsyncClient Client Message",
     "config": "Config load_config",
     "daemon.simulation": "simulated_rig",
     "errors": "DaqError ConfigError InputError RefusedError NoAnswerError",

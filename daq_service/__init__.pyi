@@ -7,6 +7,7 @@ from .analysis.report import render_report as render_report
 from .analysis.results import analyze_file as analyze_file
 from .analysis.settings import Settings as Settings
 from .analysis.trial_result import trial_result as trial_result
+from .client import AsyncClient as AsyncClient
 from .client import Client as Client
 from .client import Message as Message
 from .config import Config as Config

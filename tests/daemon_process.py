@@ -16,6 +16,7 @@ from tests.ctrl_c import OWN_TERMINAL, press_ctrl_c
 DAQ = (sys.executable, "-m", "daq_service")
 # In CI, the wheel's command in a clean environment. Otherwise this environment's.
 INSTALLED_DAQ = os.environ.get("INSTALLED_DAQ") or str(Path(sysconfig.get_path("scripts"), "daq"))
+INSTALLED_PYTHON = str(Path(INSTALLED_DAQ).with_name("python"))
 # The first start on a new machine compiles, while other tests keep both cores busy.
 PATIENCE_S = 300.0
 # A pipe on Windows would have the ANSI code page.

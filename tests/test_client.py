@@ -3,35 +3,19 @@
 import subprocess
 import sys
 
-import numpy as np
 import pytest
-import zmq
 
 from daq_service.client import Client
 from daq_service.errors import InputError, NoAnswerError
 from daq_service.wire.format import new_event
-from daq_service.wire.publisher import Publisher
-from tests.daemon_process import PATIENCE_S, free_port
-
-
-class Daemon:
-    def __init__(self, socket):
-        self.socket, self.dropping = socket, False
-        self.publisher = Publisher(lambda *frames: self.dropping or socket.send_multipart(frames))
-
-    def send(self, first, n=10):
-        rows = np.column_stack([np.arange(first, first + n), np.ones(n)])
-        self.publisher.samples("plate.cop", ["t_s", "ap_mm"], first, rows, 0.0)
+from tests.daemon_process import free_port
+from tests.scripted_daemon import scripted_daemon
 
 
 @pytest.fixture
 def pair():
-    with zmq.Context() as context, context.socket(zmq.XPUB) as socket:
-        socket.bind(address := f"tcp://127.0.0.1:{free_port()}")
-        with Client(address, topics=["plate.cop"], timeout_s=PATIENCE_S) as client:
-            for _ in ("plate.cop", "status", "event"):
-                socket.recv()
-            yield Daemon(socket), client
+    with scripted_daemon() as daemon, daemon.client(Client) as client:
+        yield daemon, client
 
 
 def test_it_tells_dropped_messages_from_samples_lost_at_the_device(pair):
@@ -40,7 +24,7 @@ def test_it_tells_dropped_messages_from_samples_lost_at_the_device(pair):
         daemon.send(first)
     messages = [client.receive() for _ in range(3)]
     assert [(m.missed_messages, m.missed_samples) for m in messages] == [(0, 0), (2, 20), (0, 5)]
-    assert messages[2]["t_s"].tolist() == list(range(45, 55))
+    assert messages[2]["ap_mm"].tolist() == list(range(45, 55))
 
 
 def test_skipping_to_the_newest_counts_all_that_is_skipped(pair):
@@ -64,6 +48,60 @@ def test_it_notices_a_restart_even_if_another_topic_came_first(pair):
     daemon.send(10)
     daemon.publisher.fields("event", new_event("stopped", ""))
     assert [(m.restarted, m.missed_samples) for m in client] == [(False, 0), (True, 0), (False, 0)]
+
+
+def test_the_first_message_of_each_topic_says_that_the_run_is_new(pair):
+    daemon, client = pair
+    daemon.subscribe(client, ["event", "metrics"])
+    for _ in range(2):
+        daemon.publisher.restart()
+        daemon.publisher.fields("event", new_event("started", ""))
+        daemon.send(0)
+        daemon.send(10)
+    daemon.stop()
+    assert [m.restarted for m in client] == [False] * 3 + [True, True, False, False]
+
+
+@pytest.mark.parametrize("by_source", [False, True])
+def test_each_source_of_metrics_can_have_its_newest(pair, by_source):
+    daemon, client = pair
+    daemon.subscribe(client, ["metrics"])
+    for t_s in (1.0, 2.0):
+        for source in ("imu", "accelerometer", "plate"):
+            daemon.publisher.metrics({"source": source, "t_s": t_s})
+    daemon.send(0)
+    client.window("plate.cop", 0.01)
+    newest = client.latest(by_source=by_source)
+    del newest["plate.cop"]
+    found = {name: (m["source"], m["t_s"], m.missed_messages) for name, m in newest.items()}
+    each = {f"metrics.{one}": (one, 2.0, 1) for one in ("imu", "accelerometer", "plate")}
+    assert found == (each if by_source else {"metrics": ("plate", 2.0, 5)})
+
+
+def test_a_message_says_what_it_has_and_prints_briefly(pair):
+    daemon, client = pair
+    daemon.send(0)
+    daemon.send(15, n=1000)
+    message = [client.receive() for _ in range(2)][1]
+    assert "ap_mm" in message and "seq" in message and "ml_mm" not in message
+    assert list(message)[:3] == ["t_s", "ap_mm", "v"]
+    said = "<Message plate.cop, 1000 rows from 15, columns t_s ap_mm, missed_samples=5>"
+    assert repr(message) == str(message) == said
+
+
+def test_a_message_becomes_a_data_frame_of_its_own(pair):
+    daemon, client = pair
+    daemon.subscribe(client, ["metrics"])
+    daemon.send(20, n=3)
+    daemon.publisher.metrics({"source": "imu", "t_s": 2.0, "metrics": {"rms_distance_mm": 4.0}})
+    frame = client.receive().to_pandas()
+    frame.loc[20, "ap_mm"] = 0
+    assert frame.to_dict("index") == {
+        index: {"t_s": index / 1000, "ap_mm": ap_mm}
+        for index, ap_mm in ((20, 0), (21, 21), (22, 22))
+    }
+    metrics = client.receive().to_pandas().to_dict("records")
+    assert metrics == [{"source": "imu", "t_s": 2.0, "rms_distance_mm": 4.0}]
 
 
 def test_a_foreign_publisher_is_named(pair):
@@ -94,7 +132,7 @@ def test_importing_it_loads_only_numpy_pyzmq_and_msgpack():
 import sys, numpy, zmq, msgpack
 packages = lambda: {name.split(".")[0] for name in sys.modules}
 before = packages()
-import daq_service.client
+from daq_service import AsyncClient, Client
 print(*packages() - before - sys.stdlib_module_names)
 """
     loaded = subprocess.run(

@@ -113,13 +113,6 @@ def test_the_tutorial_ends_in_a_report_on_two_visits_from_the_installed_command(
     assert re.search("Change since[^<]*baseline", (tmp_path / "report.html").read_text("utf-8"))
 
 
-def test_the_example_programs_run(study, daemon):
-    python, examples = sys.executable, ROOT / "examples"
-    address = load_config(daemon.config).network.publish
-    assert run([python, examples / "subscriber.py", address, "5"], study, daemon).count("Fz") == 5
-    assert "on target" in run([python, examples / "offline.py", "trial.mcap"], study, daemon)
-
-
 @pytest.mark.parametrize("page", pages_with("console"))
 def test_commands_that_cannot_run_here_have_the_right_options(page):
     for _, code in blocks(page, "console"):

@@ -53,6 +53,8 @@ def _with_token(network: NetworkConfig) -> NetworkConfig:
 @click.option("--end", type=float, metavar="S", help="Seconds from the trial's start.")
 @click.option("--loop", is_flag=True, help="Play again and again, each time as a new run.")
 @click.option("--wait", is_flag=True, help="Begin only once a subscriber is there.")
+@click.option("--paused", is_flag=True, help="Begin only once the page or a client says so.")
+@click.option("--stay", is_flag=True, help="Do not exit at the end, so that it can be moved back.")
 @click.option("--no-dashboard", is_flag=True, help="Do not serve the web page.")
 @reading_options
 def replay_command(
@@ -62,13 +64,15 @@ def replay_command(
     end: float | None,
     loop: bool,
     wait: bool,
+    paused: bool,
+    stay: bool,
     no_dashboard: bool,
     read_options: ReadOptions,
 ) -> None:
     """Publish FILE through the live stages: a recording, or any file that `daq analyze` reads."""
     player = Player(file, read_options, start, end)
     network = player.file.config.network
-    with Console(None) as console, open_replay(player, speed, stop_on_signals()) as replay:
+    with Console(None) as console, open_replay(player, speed, stop_on_signals(), paused) as replay:
         log.info("publishing on %s, status on %s", network.publish, network.control)
         gc.freeze()
         if wait:
@@ -78,7 +82,7 @@ def replay_command(
         # left out at full speed, where it would set the pace.
         wanted = not no_dashboard and speed != math.inf
         with launched(_with_token(network) if wanted else network, None, wanted):
-            replay.run(loop, console.show_status)
+            replay.run(loop, console.show_status, stay)
         # Closing may wait for a frozen subscriber, where only the system's own handling gets in.
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, signal.SIG_DFL)

@@ -7,6 +7,7 @@ from msgspec import Meta, Struct, field
 from msgspec.structs import force_setattr, replace
 
 from drivers.plate.outputs import EIGHT_CHANNELS, SIX_OUTPUTS, Outputs
+from drivers.simulated.faults import FaultKind
 
 Positive = Annotated[float, Meta(gt=0)]
 NotNegative = Annotated[float, Meta(ge=0)]
@@ -155,7 +156,7 @@ class SyncConfig(Section, frozen=True):
 
 class Fault(Section, frozen=True):
     device: str
-    kind: Literal["unplug", "stall", "overflow", "reset", "drop", "nan", "wild"]
+    kind: FaultKind
     at_s: NotNegative
     duration_s: NotNegative = 1.0
     every_s: NotNegative = 0.0

@@ -6,6 +6,7 @@ from concurrent.futures import Future
 
 from daq_service.config import config_to_dict
 from daq_service.daemon.network import requests
+from daq_service.daemon.network.latecomers import recent_rows
 from daq_service.daemon.rig.live_rig import LiveRig
 from daq_service.daemon.trials.disk.folder import Folder
 from daq_service.daemon.trials.runner import STOPPING
@@ -14,10 +15,13 @@ from daq_service.daemon.visit.outlook import participant_report
 from daq_service.daemon.visit.panel import Panel
 from daq_service.daemon.waiting import Task, Tasks
 from daq_service.errors import RefusedError
+from daq_service.pipeline.kinds import sample_topics
 from daq_service.study.protocol_definition import describe_protocols
 from daq_service.wire.format import Fields
+from daq_service.wire.recent import Recent
 from drivers.errors import SetupError
 from drivers.simulated.scene import Scene
+from drivers.simulated.source import SimulatedSource
 
 # Beyond these, a mark's time is on another clock.
 _MARK_AGE_S, _MARK_AHEAD_S = 3600.0, 5.0
@@ -59,6 +63,12 @@ class Commands:
                 source = getattr(rig.devices.get(request.device), "source", None)
                 heard = getattr(source, "heard", None)
                 return {"bytes": heard(request.seconds) if heard else b""}
+            case requests.Recent():
+                return recent_rows(rig.engine.publisher, request, sample_topics(rig.config))
+            case requests.Marks():
+                return self._marks()
+            case requests.ReplayRequest():
+                raise RefusedError(f"This is the live rig, and {command} is for `daq replay`.")
             case requests.SetupRequest():
                 raise RefusedError("This daemon offers no Set-up. One from `daq run` does.")
             case _ if self._trials.shut:
@@ -153,11 +163,19 @@ class Commands:
         whose = {"trial_id": trial_id} if trial_id else {}
         return self._rig.engine.post("mark", message, t_s=t_s, text=request.text, **whose)
 
+    def _marks(self) -> Fields:
+        recent, trial = self._rig.engine.publisher.recent, self._trials.running
+        if recent is None or trial is None:
+            return Recent().marks_answer(None, 0.0)
+        return recent.marks_answer(trial.id, trial.began_s)
+
     def _simulate(self, request: requests.Simulate) -> Fields:
         if not (body := self._body):
             raise RefusedError('This rig is not simulated. Set a driver to "sim" for that.')
         if request.equipment:
             self._trials.refuse_if_busy()
+        if request.fault:
+            self._simulate_fault(request.fault)
         try:
             if request.equipment is not None:
                 body.show(request.equipment)
@@ -172,3 +190,16 @@ class Commands:
         if request.lose_balance:
             body.lose_balance()
         return {}
+
+    def _simulate_fault(self, fault: requests.SimulatedFault) -> None:
+        sources = {
+            name: device.source
+            for name, device in self._rig.devices.items()
+            if isinstance(device.source, SimulatedSource)
+        }
+        if fault.device not in sources:
+            raise RefusedError(
+                f'There is no simulated plate or IMU "{fault.device}". '
+                f"Choose from {', '.join(sources)}."
+            )
+        sources[fault.device].suffer(fault.kind, fault.duration_s)

@@ -40,6 +40,7 @@ from daq_service.pipeline.stages import compile_stages
 from daq_service.pipeline.timeline import compile_timeline
 from daq_service.wire.format import Fields
 from daq_service.wire.publisher import Publisher
+from daq_service.wire.recent import Recent
 
 _TICK_S = 0.05
 # While somebody waits for another thread's work.
@@ -83,7 +84,7 @@ class Daemon:
         compile_timeline()
         compile_stages(config)
 
-        publisher = Publisher(ports.send, subscriptions=())
+        publisher = Publisher(ports.send, subscriptions=(), recent=Recent())
         self.rig = rig = LiveRig(config, sources, publisher, self._clock)
         self._recordings = OpenRecordings(folder, rig.engine.post)
         study = KnownStudy(folder)
@@ -168,9 +169,12 @@ class Daemon:
                 self._settings.tick(rig, self._clock.now)
                 if self._settings.restart_wanted:
                     return
+            has_newcomer = self._audience.take_wish_for_status()
             if now >= self._status_due or played:
-                on_status(status := self._publish_status(now))
+                on_status(status := self._publish_due_status(now))
                 self._next_second(now, status)
+            elif has_newcomer:
+                self._publish_status()
             if played:
                 return
 
@@ -208,8 +212,11 @@ class Daemon:
             self._setup.tick()
         self._lead.tick(now, idle=not self._commands.busy)
 
-    def _publish_status(self, now: float) -> Fields:
+    def _publish_due_status(self, now: float) -> Fields:
         self._status_due = max(self._status_due + 1.0, now + _TICK_S)
+        return self._publish_status()
+
+    def _publish_status(self) -> Fields:
         status, engine = self.status(), self.rig.engine
         with engine.held():
             engine.publisher.fields("status", status)
@@ -244,7 +251,7 @@ class Daemon:
                 if clock.now - saved_at >= patience_s:
                     break
             if now >= self._status_due:
-                on_status(self._publish_status(now))
+                on_status(self._publish_due_status(now))
                 if self._is_followed:
                     notify("WATCHDOG=1")
                 if recordings.trouble:

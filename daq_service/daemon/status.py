@@ -41,7 +41,7 @@ def status_message(
         },
         "cut_off": [],
         **dict.fromkeys(("tare", "sync", "net", "trial", "armed", "protocol", "resumable")),
-        **dict.fromkeys(("result", "disk", "count_in", "participant", "question")),
+        **dict.fromkeys(("result", "disk", "count_in", "participant", "question", "replay")),
         "stage": structs.asdict(Stage(stage)),
         "target": structs.asdict(Target()),
         **parts,

@@ -160,10 +160,13 @@ class Stages:
             "net": self._net.state() if self._net else None,
         }
 
-    def restore(self, state: dict[str, Any]) -> None:
-        """Go on from ``state``, in a new instance. Raises ``ValueError`` if it does not fit."""
+    def restore(self, state: dict[str, Any], kinds: dict[str, Kind] | None = None) -> None:
+        """Go on from ``state``, in a new instance. Raises ``ValueError`` if it does not fit.
+
+        ``kinds`` are those of the blocks to come, if they are not the configuration's.
+        """
         self._align(state)
-        saved, kinds = msgspec.convert(state, _Saved), kinds_of(self._config)
+        saved, kinds = msgspec.convert(state, _Saved), kinds or kinds_of(self._config)
         for device, alignment in saved.imus.items():
             self._align(alignment | {"device": device})
         for device, own in saved.devices.items():

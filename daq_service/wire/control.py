@@ -53,7 +53,8 @@ def ask(endpoint: Endpoint, command: str, args: Fields, timeout_s: float = 10.0)
     """Send a command and return its result. It is repeated if need be, and acts only once."""
     request_id = os.urandom(12).hex()
     try:
-        request = msgpack.packb({"v": VERSION, "id": request_id, "command": command, "args": args})
+        fields = {"v": VERSION, "id": request_id, "command": command, "args": args}
+        request = msgpack.packb(fields, default=_plain)
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"The command cannot be sent: {error}. Give text and numbers.") from None
     if len(request) > MAX_REQUEST_BYTES:
@@ -75,6 +76,13 @@ def ask(endpoint: Endpoint, command: str, args: Fields, timeout_s: float = 10.0)
             if socket.poll(int(min(left_s, _RETRY_S) * 1000)):
                 return _result(endpoint, socket.recv_multipart()[-1])
     raise endpoint.silence()
+
+
+def _plain(value: Any) -> Any:
+    """NumPy's numbers and arrays, such as a time that was taken from a message."""
+    if not hasattr(value, "tolist"):
+        raise TypeError(f"it holds a {type(value).__name__}")
+    return value.tolist()
 
 
 def _result(endpoint: Endpoint, payload: bytes) -> Any:

@@ -50,6 +50,13 @@ def chosen_topics(names: Iterable[str], known: Iterable[str] | None = None) -> T
     return Topics(chosen)
 
 
+def is_sample_topic(topic: object) -> bool:
+    """Whether it is the whole name of a topic that has rows, in some rig."""
+    if not isinstance(topic, str) or not topic.partition(".")[2]:
+        return False
+    return topic in TOPICS or _could_be_a_device(topic)
+
+
 def _could_be_a_device(topic: str) -> bool:
     name = topic.partition(".")[0]
     words = {word for usual in TOPICS for word in usual.split(".")}

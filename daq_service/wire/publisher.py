@@ -8,6 +8,7 @@ import msgpack
 import msgspec
 
 from daq_service.wire.format import VERSION, Fields
+from daq_service.wire.recent import Recent
 from drivers.source import Floats
 
 Send = Callable[[bytes, bytes], None]
@@ -37,11 +38,14 @@ class _Topics(dict[str, _Topic]):
 class Publisher:
     """One run's messages, handed to ``send`` as topic and payload. One thread at a time uses it.
 
-    Samples of a topic that nobody hears are not encoded, but take their number.
+    Samples of a topic that nobody hears are not encoded, but take their number. ``recent`` gets
+    all samples and marks, heard or not.
     """
 
-    def __init__(self, send: Send, subscriptions: tuple[bytes, ...] = (b"",)) -> None:
-        self._send = send
+    def __init__(
+        self, send: Send, subscriptions: tuple[bytes, ...] = (b"",), recent: Recent | None = None
+    ) -> None:
+        self._send, self.recent = send, recent
         self.subscriptions = subscriptions
         """The beginnings of the topics that somebody hears."""
         self._pack, self._encode = msgpack.Packer().pack, msgspec.msgpack.Encoder().encode
@@ -63,12 +67,14 @@ class Publisher:
         self, topic: str, columns: Sequence[str], first: int, rows: Floats, t_read: float
     ) -> None:
         own = self._topics[topic]
+        # Every platform that Numba runs on is little-endian.
+        data = rows.tobytes()
         if own.name.startswith(self.subscriptions):
-            # Every platform that Numba runs on is little-endian.
-            data = rows.tobytes()
             message = _Samples(VERSION, self.run, own.seq, first, t_read, columns, data)
             self._send(own.name, self._encode(message))
         own.seq += 1
+        if self.recent:
+            self.recent.add_rows(topic, columns, first, data, t_read)
 
     def metrics(self, report: Fields) -> None:
         """``report`` is given away, and holds only Python's own types."""
@@ -76,6 +82,8 @@ class Publisher:
 
     def fields(self, topic: str, fields: Fields) -> None:
         self._send(topic.encode(), self._pack(self._numbered(topic, dict(fields))))
+        if self.recent and topic == "event" and fields["kind"] == "mark":
+            self.recent.marks.append(fields)
 
     def _numbered(self, topic: str, fields: Fields) -> Fields:
         own = self._topics[topic]
@@ -84,5 +92,5 @@ class Publisher:
         return fields
 
 
-def unheard() -> Publisher:
-    return Publisher(lambda topic, payload: None, ())
+def unheard(recent: Recent | None = None) -> Publisher:
+    return Publisher(lambda topic, payload: None, (), recent)

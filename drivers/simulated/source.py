@@ -11,7 +11,7 @@ import numpy as np
 
 from drivers.errors import DeviceUnavailableError, OverrunError
 from drivers.pacing import Pacer
-from drivers.simulated.faults import Fault
+from drivers.simulated.faults import Fault, FaultKind
 from drivers.simulated.mechanics import Times
 from drivers.simulated.plate import Plate
 from drivers.source import Block, Floats, SourceInfo, Warn
@@ -19,6 +19,9 @@ from drivers.source import Block, Floats, SourceInfo, Warn
 SILENCE_S = 1.5
 # Samples are computed ahead, because NumPy's cost is per call rather than per sample.
 _AHEAD_S, _MAX_AHEAD = 1.0, 1024
+# A fault that is asked for begins after the samples that the device's thread is handing over.
+_NOTICE_S = 0.02
+_LONG_OVER_S = 60.0
 
 
 class Sensor(Protocol):
@@ -129,6 +132,17 @@ class SimulatedSource:
 
     def close(self) -> None:
         self._open = False
+
+    def suffer(self, kind: FaultKind, duration_s: float) -> None:
+        """Begin a fault in a moment. Any thread may call this."""
+        now_s = self._clock.now_s()
+        # Faults that are long over would only slow each read.
+        left = [
+            fault
+            for fault in self._faults
+            if fault.every_s or fault.at_s + fault.duration_s > now_s - _LONG_OVER_S
+        ]
+        self._faults = (*left, Fault(kind, now_s + _NOTICE_S, duration_s))
 
     def _take(self) -> Block | None:
         """The due samples up to the next fault, or what the fault makes of them."""

@@ -1,9 +1,6 @@
 """A replay against what a subscriber got from the live run."""
 
-import subprocess
-import sys
 from collections import deque
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -119,7 +116,7 @@ def test_full_speed_waits_for_a_subscriber_that_stops_reading_and_a_loop_is_a_ne
         with pytest.raises(RefusedError, match="replay"):
             client.tare()
         for _ in range(40):
-            received.until(client, lambda message: message.restarted)
+            received.until(client, lambda message: message.restarted and message.topic == "event")
     assert not any(m.missed_messages for topic in TOPICS for m in received.messages[topic])
     assert len(received.columns("plate.cop", "t_s")) == 40 * len(live[0].plate.index)
 
@@ -142,7 +139,15 @@ def test_what_precedes_a_broken_event_is_delivered_whole_in_long_blocks_too(live
     assert_as_live(received, live)
 
 
-def test_the_offline_example_runs(live):
-    example = Path(__file__).parents[2] / "examples" / "offline.py"
-    output = subprocess.check_output([sys.executable, example, live[0].path], text=True)
-    assert f"{live[0].plate.lost} lost" in output
+def test_after_a_seek_the_values_are_still_the_live_ones(live, daq_replay):
+    replay = daq_replay(live[0].path, paused=True)
+    for t_s in (2.1, -0.3, 0.6):
+        run = replay.seek(t_s)["run"]
+        replay.play()
+        received = Received(message for message in replay if message["run"] == run)
+        assert_as_live(received, live, whole=False)
+        recorded_s = live[0].plate.t_s
+        expected = recorded_s[recorded_s >= live[0].started_t_s + t_s]
+        assert np.array_equal(received.columns("plate.cop", "t_s")[:, 0], expected)
+        assert all(messages[0].restarted for messages in received.messages.values())
+        replay.pause()

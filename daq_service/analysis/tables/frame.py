@@ -1,4 +1,4 @@
-"""The table of results as a DataFrame, and back. Only this needs pandas."""
+"""The table of results as a DataFrame, and back."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 
 from daq_service.analysis.result import PlainResult, Result
 from daq_service.analysis.tables.table import NEEDED_COLUMNS, results_in
-from daq_service.errors import DaqError, InputError
+from daq_service.errors import InputError
 from daq_service.methods.metrics import CATALOGUE
+from daq_service.optional import load_pandas
 from daq_service.storage.formats.rows import Rows, column_name
 
 if TYPE_CHECKING:
@@ -16,10 +17,7 @@ if TYPE_CHECKING:
 
 def frame_of(rows: Iterable[Mapping[str, object]], columns: Sequence[str]) -> "DataFrame":
     """``rows`` is not read if pandas is missing."""
-    try:
-        import pandas
-    except ImportError:
-        raise DaqError("A DataFrame needs pandas. Install it with `pip install pandas`.") from None
+    pandas = load_pandas()
     frame = pandas.DataFrame([list(map(row.get, columns)) for row in rows], columns=list(columns))
     # Converting leaves each column in a block of its own, which pandas warns of. A copy joins them.
     return frame.astype({name: float for name in columns if name in CATALOGUE}).copy()

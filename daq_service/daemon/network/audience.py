@@ -26,6 +26,7 @@ class Audience:
         self._list = KeyList(Path(keys), "watch") if keys else None
         self._prefixes: set[bytes] = set()
         self._peers: dict[int, tuple[str, object]] = {}
+        self._status_awaited = False
 
     def update(self) -> tuple[bytes, ...]:
         """The beginnings of the topics that anybody is subscribed to."""
@@ -37,11 +38,17 @@ class Audience:
             if kind == b"\x01":
                 crowded = len(self._prefixes) >= _MAX_PREFIXES
                 self._prefixes.add(b"" if crowded else prefix)
+                self._status_awaited |= b"status".startswith(prefix)
                 if self._list:
                     self._note_peer(frame)
             elif kind == b"\x00" and len(self._prefixes) < _MAX_PREFIXES:
                 self._prefixes.discard(prefix)
         return tuple(self._prefixes)
+
+    def take_wish_for_status(self) -> bool:
+        """Whether somebody has subscribed to the status since this was last asked."""
+        awaited, self._status_awaited = self._status_awaited, False
+        return awaited
 
     def evict(self) -> None:
         """Call it about once a second."""

@@ -27,7 +27,7 @@ _MAX_ERROR_CHARS = 2000
 _REQUESTS_PER_TURN = 32
 # Asking these twice does no harm, and a page that polls must not push real commands out of memory.
 READ_ONLY = (
-    *("status", "config", "port_bytes", "protocols"),
+    *("status", "config", "port_bytes", "protocols", "recent", "marks"),
     *("setup", "setup_form", "setup_devices", "setup_history", "setup_plot"),
 )
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from daq_service.config import NetworkConfig
 from daq_service.daemon.network.audience import Audience
 from daq_service.daemon.network.control import ControlServer
-from daq_service.daemon.network.sockets import JOIN_S, bound, sender
+from daq_service.daemon.network.sockets import JOIN_S, addresses_of, bound, sender
 from daq_service.wire.publisher import Send
 
 
@@ -22,6 +22,7 @@ class Ports:
     control: ControlServer
     joined_at: float
     """When the subscribers that were already waiting have had the time to connect."""
+    addresses: tuple[str, str]
 
 
 @contextlib.contextmanager
@@ -32,4 +33,5 @@ def open_ports(network: NetworkConfig) -> Iterator[Ports]:
             Audience(publish, network.keys),
             ControlServer(control, keys=network.keys, network=network),
             time.perf_counter() + JOIN_S,
+            addresses_of(publish, control),
         )

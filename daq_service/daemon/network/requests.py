@@ -16,6 +16,7 @@ from daq_service.study.protocol_definition import (
     Rest,
     Text,
 )
+from drivers.simulated.faults import FaultKind
 from drivers.wrong_values import in_plain_words
 
 Lean = Annotated[float, Meta(ge=-1000, le=1000)]
@@ -51,6 +52,32 @@ class Config(Request, frozen=True):
 class PortBytes(Request, frozen=True):
     device: Name
     seconds: Annotated[float, Meta(gt=0, le=30)]
+
+
+class Recent(Request, frozen=True):
+    topic: Annotated[str, Meta(max_length=200)]
+    seconds: Annotated[float, Meta(gt=0)]
+    before: Annotated[int, Meta(ge=0)] | None = None
+
+
+class Marks(Request, frozen=True):
+    pass
+
+
+class ReplayRequest(Request, frozen=True):
+    """Only a replay takes these."""
+
+
+class ReplayPause(ReplayRequest, frozen=True):
+    pass
+
+
+class ReplayPlay(ReplayRequest, frozen=True):
+    speed: Annotated[float, Meta(gt=0)] | Literal["max"] | None = None
+
+
+class ReplaySeek(ReplayRequest, frozen=True):
+    t_s: Seconds
 
 
 class Tare(Request, frozen=True):
@@ -184,12 +211,19 @@ class ProtocolStop(InRun, frozen=True):
     pass
 
 
+class SimulatedFault(Struct, frozen=True, forbid_unknown_fields=True):
+    device: Name
+    kind: FaultKind
+    duration_s: Annotated[float, Meta(gt=0, le=3600)] = 1.0
+
+
 class Simulate(Request, frozen=True):
     stance: Literal["on", "off"] | None = None
     behaviour: Behaviour | None = None
     lean_mm: tuple[Lean, Lean] | None = None
     lose_balance: bool = False
     equipment: dict[str, Any] | None = None
+    fault: SimulatedFault | None = None
 
 
 Entries = dict[Annotated[str, Meta(max_length=100)], Annotated[str, Meta(max_length=255)]]
@@ -251,6 +285,11 @@ REQUESTS: dict[str, type[Request]] = {
     "status": Status,
     "config": Config,
     "port_bytes": PortBytes,
+    "recent": Recent,
+    "marks": Marks,
+    "replay_pause": ReplayPause,
+    "replay_play": ReplayPlay,
+    "replay_seek": ReplaySeek,
     "tare": Tare,
     "align": Align,
     "mark": Mark,

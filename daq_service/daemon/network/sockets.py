@@ -44,14 +44,20 @@ def bound(
 
         publish = stack.enter_context(context.socket(zmq.XPUB))
         publish.sndhwm, publish.maxmsgsize = queued, _MAX_SUBSCRIPTION_BYTES
-        if network.keys:
-            # Each subscriber's key is to be seen, and not just that of a topic's first.
-            publish.xpub_verbose = True
+        # Each subscriber is to be seen, with its key, and not just a topic's first.
+        publish.xpub_verbose = True
         _bind(publish, network, "publish", "watch", stack)
         control = stack.enter_context(context.socket(zmq.ROUTER))
         control.hwm, control.maxmsgsize = _QUEUED_COMMANDS, MAX_FRAME_BYTES
         _bind(control, network, "control", "control", stack)
         yield publish, control
+
+
+def addresses_of(publish: Socket, control: Socket) -> tuple[str, str]:
+    """With the ports that the system chose, where the address had 0."""
+    return publish.getsockopt_string(zmq.LAST_ENDPOINT), control.getsockopt_string(
+        zmq.LAST_ENDPOINT
+    )
 
 
 def sender(socket: Socket) -> Send:

@@ -50,7 +50,8 @@ def serve_without_rig(
             ports.control.serve(_TICK_S)
             ports.audience.update()
             commands.tick()
-            if time.perf_counter() >= status_due:
+            has_newcomer = ports.audience.take_wish_for_status()
+            if has_newcomer or time.perf_counter() >= status_due:
                 status_due = time.perf_counter() + 1.0
                 ports.audience.evict()
                 publisher.fields("status", status())

@@ -2,6 +2,8 @@
 
 import heapq
 from collections.abc import Iterator
+from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,11 +18,13 @@ from daq_service.pipeline.kinds.loads import LOADS
 from daq_service.pipeline.raw_block import RawBlock, joined
 from daq_service.storage.formats import ReadOptions, read_measurement
 from daq_service.storage.measurement import ImuData, PlateData, Series, device_label
-from daq_service.storage.recording.layout import Event, State
+from daq_service.storage.playback.parts import Part
+from daq_service.storage.recording.layout import Event
 from daq_service.wire.format import gap_event
 from drivers.source import Floats
 
 _BLOCK_S = 0.01
+_PART_ENTRIES = 1000
 
 
 class _Stream(NamedTuple):
@@ -66,14 +70,23 @@ class Foreign:
         self.kinds = {stream.device: stream.kind for stream in self._streams}
         self.origin_s = min((float(one.series.t_s[0]) for one in self._streams), default=0.0)
 
-    def __iter__(self) -> Iterator[State | RawBlock | Event]:
-        return heapq.merge(
-            *map(_entries, self._streams),
-            key=lambda entry: entry.t_read if isinstance(entry, RawBlock) else entry["t_s"],
-        )
+    def span_s(self) -> tuple[float, float]:
+        last_s = max((float(one.series.t_s[-1]) for one in self._streams), default=self.origin_s)
+        return self.origin_s, last_s
 
-    def joined(self, max_s: float) -> Iterator[State | RawBlock | Event]:
-        return joined(self, max_s)
+    def parts(self, place: object) -> Iterator[Part]:
+        """A place is each device's next row."""
+        next_rows: dict[str, int] = dict(place) if isinstance(place, dict) else {}
+        streams = [_entries(one, next_rows.get(one.device, 0)) for one in self._streams]
+        entries = heapq.merge(*streams, key=_time_s)
+        while batch := list(islice(entries, _PART_ENTRIES)):
+            start = dict(next_rows)
+            for entry in batch:
+                if isinstance(entry, RawBlock):
+                    next_rows[entry.device] = entry.stop
+                else:
+                    next_rows[entry["device"]] = entry["first"] + entry["lost"]
+            yield Part(start, _time_s(batch[-1]), batch.copy, partial(joined, batch))
 
     def _settings(self, name: str, series: Series, given: Any, **changes: object) -> Any:
         if given.lowpass_hz >= series.rate_hz / 2:
@@ -102,16 +115,30 @@ def _loads(plate: PlateData) -> Floats:
     return loads
 
 
-def _entries(stream: _Stream) -> Iterator[RawBlock | Event]:
+def _time_s(entry: RawBlock | Event) -> float:
+    return entry.t_read if isinstance(entry, RawBlock) else float(entry["t_s"])
+
+
+def _entries(stream: _Stream, start: int) -> Iterator[RawBlock | Event]:
+    """From the row ``start``, at which a block or a gap begins."""
     device, kind, series, values = stream
-    rows, rate_hz = np.column_stack([series.t_s, values]), float(series.rate_hz)
+    count, rate_hz = len(series.t_s), float(series.rate_hz)
     size, zero_v = max(1, round(rate_hz * _BLOCK_S)), (0.0,) * kind.zeros
-    start = 0
-    for gap in (*series.gaps, slice(len(rows), len(rows))):
-        for first in range(start, gap.start, size):
-            block = rows[first : min(first + size, gap.start)]
-            reads = [(len(block), float(block[-1, 0]))]
-            yield RawBlock(device, first, block, block[:, 0], rate_hz, reads, zero_v, 0, kind)
+    for gap in (*series.gaps, slice(count, count)):
+        if gap.start < start:
+            continue
+        for first, rows in _blocks(series.t_s, values, range(start, gap.start), size):
+            reads = [(len(rows), float(rows[-1, 0]))]
+            yield RawBlock(device, first, rows, rows[:, 0], rate_hz, reads, zero_v, 0, kind)
         if (start := gap.stop) > gap.start:
-            t_s = float(rows[start - 1, 0])
+            t_s = float(series.t_s[start - 1])
             yield gap_event(device, gap.start, start - gap.start, rate_hz, t_s)
+
+
+def _blocks(t_s: Floats, values: Floats, rows: range, size: int) -> Iterator[tuple[int, Floats]]:
+    """Times and values are put side by side for many blocks at once, but not for a whole file."""
+    for start in rows[:: size * _PART_ENTRIES]:
+        piece = slice(start, min(start + size * _PART_ENTRIES, rows.stop))
+        table = np.column_stack([t_s[piece], values[piece]])
+        for first in range(0, len(table), size):
+            yield start + first, table[first : first + size]

@@ -1,39 +1,31 @@
-"""Plays a file's samples and events through the stages. The caller sets the pace."""
+"""A file to be played: its stretch, its topics, and passes through it from any moment."""
 
 import math
-import time
 import warnings
-from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
 from itertools import islice
-from operator import itemgetter
 from pathlib import Path
-
-import numpy as np
 
 from daq_service.errors import InputError
 from daq_service.pipeline.kinds import sample_topics
 from daq_service.pipeline.metrics_stage import Due
-from daq_service.pipeline.raw_block import RawBlock
 from daq_service.pipeline.second_core import SecondCore
-from daq_service.pipeline.stages import Stages
 from daq_service.storage.formats import ReadOptions
 from daq_service.storage.playback.foreign import Foreign
+from daq_service.storage.playback.one_pass import Pass, Step, Stretch
 from daq_service.storage.playback.recorded import Recorded
-from daq_service.storage.recording.layout import MAGIC, Event, State
+from daq_service.storage.playback.survey import Survey
+from daq_service.storage.recording.layout import MAGIC
 from daq_service.wire.collector import Collector
 from daq_service.wire.format import ALL_TOPICS, Fields, chosen_topics
 from daq_service.wire.message import Message
-from daq_service.wire.publisher import Publisher, unheard
+from daq_service.wire.publisher import Publisher
+from daq_service.wire.recent import KEPT_S
 
-Entry = State | RawBlock | Event
-_JOINED_S = 1.0
-# How far apart in a file two devices' samples of one moment can lie.
-_INTERLEAVE_S = 2.5
 # With fewer, handing over costs more than it saves; with more, the processor's cache overflows.
 _BLOCKS_AHEAD = 12
-_READ_AT, _BLOCK = itemgetter(0), itemgetter(1)
 
 
 class Player:
@@ -54,72 +46,59 @@ class Player:
             raise InputError("The start is not before the end. Correct one of them.")
         self.warnings: list[str] = []
         """Complete once a pass has ended."""
-        self.stages = Stages(self.file.config, unheard())
-        """Those of the pass that is under way."""
         # A file of forces has no raw samples to publish.
         silent = {f"{name}.raw" for name, k in self.file.kinds.items() if not k.publishes_raw}
         self.topics = [topic for topic in sample_topics(self.file.config) if topic not in silent]
+        self._survey = Survey(self.path, self.file)
+
+    @cached_property
+    def span_s(self) -> tuple[float, float]:
+        """From when to when there is something to play, on the samples' clock."""
+        first_s, last_s = self.file.span_s()
+        return max(first_s, self._start), min(last_s, self._end)
+
+    def prepare_for_seeking(self, within_s: float) -> None:
+        self._survey.reach(self._end, within_s)
+
+    def new_pass(
+        self,
+        publisher: Publisher,
+        compute: Callable[[Due], Fields] = Due.report,
+        from_s: float | None = None,
+    ) -> Pass:
+        """With ``from_s``, on the samples' clock, it publishes from there on.
+
+        The seconds before that moment are then the publisher's recent ones.
+        """
+        if from_s is None:
+            return Pass(self.path, self.file, publisher, Stretch(self._start, self._end), compute)
+        from_s = min(max(from_s, self._start), self._end)
+        kept_from_s = max(from_s - KEPT_S, self._start)
+        stretch = Stretch(from_s, self._end, kept_from_s)
+        playing = Pass(self.path, self.file, publisher, stretch, compute)
+        if checkpoint := self._survey.checkpoint_before(kept_from_s):
+            playing.begin_at(checkpoint)
+        return playing
+
+    def finish(self, playing: Pass, must_have_played: bool = True) -> None:
+        """Take the warnings of a pass that has ended."""
+        self.warnings = list(dict.fromkeys([*self._survey.notes, *playing.notes]))
+        if playing.read_to_the_end:
+            if playing.began_at_checkpoint:
+                # Only a reading from the beginning tells what a file lacks.
+                self._survey.reach(math.inf)
+            self.warnings += self.file.warnings
+        if must_have_played and not playing.has_played:
+            raise InputError(f"{self.path}: has no samples to play. Check the start and the end.")
 
     def play(
         self, publisher: Publisher, as_read: bool, compute: Callable[[Due], Fields] = Due.report
-    ) -> Iterator[tuple[float, RawBlock | None]]:
-        """Yield the recorded time of each block or event, and publish it on being resumed.
-
-        With ``as_read`` the blocks are those of the live run, and otherwise up to a second long.
-        """
-        nobody, notes, played = unheard(), [], False
-        whole = (self._start, self._end) == (-math.inf, math.inf)
-        self.stages = stages = Stages(self.file.config, nobody, compute, self.file.revision)
-        for entry in (
-            _as_read(self.file, len(self.file.kinds)) if as_read else self.file.joined(_JOINED_S)
-        ):
-            if isinstance(entry, RawBlock):
-                n = len(entry.rows)
-                start, stop = (0, n) if whole else self._span(entry)
-                # What precedes the start is computed too, so that the filters are as they were.
-                if start > 0:
-                    stages.publisher = nobody
-                    stages.process(entry.part(0, start))
-                    stages.report()
-                if start < stop:
-                    block = entry if stop - start == n else entry.part(start, stop)
-                    yield block.reads[-1][1], block
-                    block.reads, played = [(stop - start, time.perf_counter())], True
-                    stages.publisher = publisher
-                    stages.process(block)
-                    if stages.due:
-                        stages.report()
-                elif entry.rows[0, 0] > self._end + _INTERLEAVE_S:
-                    break
-            elif isinstance(entry, State):
-                try:
-                    stages.restore(entry.stages)
-                except ValueError:
-                    notes.append("The filters start afresh: their saved state does not fit.")
-            else:
-                if heard := self._start <= entry["t_s"] < self._end:
-                    yield entry["t_s"], None
-                stages.publisher = publisher if heard else nobody
-                self._event(stages, entry)
-        else:
-            notes += self.file.warnings
-        self.warnings = notes
-        if not played:
-            raise InputError(f"{self.path}: has no samples to play. Check the start and the end.")
-
-    def _span(self, block: RawBlock) -> tuple[int, int]:
-        if self._start <= block.rows[0, 0] and block.rows[-1, 0] < self._end:
-            return 0, len(block.rows)
-        start, stop = np.searchsorted(block.rows[:, 0], (self._start, self._end))
-        return int(start), int(stop)
-
-    def _event(self, stages: Stages, event: Event) -> None:
-        try:
-            stages.event(event)
-        except (TypeError, ValueError, OverflowError):
-            raise InputError(
-                f"{self.path}: has an event that breaks the format. Use the original recording."
-            ) from None
+    ) -> Iterator[Step]:
+        """A whole pass. With ``as_read``, the blocks are those of the live run."""
+        playing = self.new_pass(publisher, compute)
+        playing.as_read = as_read
+        yield from playing.steps()
+        self.finish(playing)
 
 
 def read_messages(
@@ -174,29 +153,3 @@ def _is_recording(path: Path) -> bool:
         return True
     with path.open("rb") as file:
         return file.read(len(MAGIC)) == MAGIC
-
-
-def _as_read(entries: Iterable[Entry], devices: int) -> Iterator[Entry]:
-    """Cut the recorded blocks as the drivers did, and put all devices' in the order of arrival."""
-    waiting: list[tuple[float, RawBlock]] = []
-    newest: dict[str, float] = {}
-    for entry in entries:
-        if isinstance(entry, RawBlock):
-            latest = newest.get(entry.device, -math.inf)
-            for block in entry.as_read():
-                # A device's own blocks keep their order, whatever times a file gives them.
-                if (t_read := block.reads[0][1]) > latest:
-                    latest = t_read
-                waiting.append((latest, block))
-            newest[entry.device] = latest
-            # An earlier block can still come from any device that has not fallen silent.
-            complete = min(newest.values()) if len(newest) == devices else -math.inf
-            waiting.sort(key=_READ_AT)
-            count = bisect_right(waiting, max(complete, latest - _INTERLEAVE_S), key=_READ_AT)
-            yield from map(_BLOCK, waiting[:count])
-            del waiting[:count]
-        else:
-            yield from map(_BLOCK, waiting)
-            waiting.clear()
-            yield entry
-    yield from map(_BLOCK, waiting)

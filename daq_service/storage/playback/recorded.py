@@ -1,6 +1,8 @@
 """One of our recordings as a playback's input, with any corrected settings applied."""
 
+import math
 from collections.abc import Iterable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +14,10 @@ from daq_service.pipeline.kinds import kinds_of
 from daq_service.pipeline.raw_block import RawBlock
 from daq_service.storage.formats import ReadOptions
 from daq_service.storage.formats.file_config import load_over
-from daq_service.storage.recording.layout import Event, State
-from daq_service.storage.recording.reader import RecordingReader
+from daq_service.storage.playback.parts import Entry, Part
+from daq_service.storage.recording.layout import Samples, State
+from daq_service.storage.recording.reader import Batch, Place, RecordingReader
+from daq_service.storage.recording.summary import read_tail
 from daq_service.wire.addresses import is_loopback
 
 
@@ -36,6 +40,10 @@ class Recorded:
         self.trial, self.trial_id = self._reader.header.trial, self._reader.header.trial_id
         self.revision = 1 if self._reader.header.format == 1 else REVISION
         self.origin_s = self._reader.header.started_t_s
+        self._shifts_s = {
+            name: kind.delay_s(recorded.named[name]) - kind.delay_s(config.named[name])
+            for name, kind in self.kinds.items()
+        }
 
     @property
     def warnings(self) -> list[str]:
@@ -47,22 +55,31 @@ class Recorded:
             if self._changed(name, "channels")
         ]
 
-    def __iter__(self) -> Iterator[State | RawBlock | Event]:
-        return self._corrected(self._reader)
+    def span_s(self) -> tuple[float, float]:
+        """When the samples begin and end. It takes no longer for a long file."""
+        first_s = self.origin_s - self._reader.header.lead_s
+        return first_s, self._ends_s(read_tail(self._reader)[1].values(), first_s)
 
-    def joined(self, max_s: float) -> Iterator[State | RawBlock | Event]:
-        return self._corrected(self._reader.joined(max_s))
+    def parts(self, place: object) -> Iterator[Part]:
+        for start, batch in self._reader.batches(place if isinstance(place, Place) else None):
+            last = {entry.device: entry for entry in batch if isinstance(entry, Samples)}
+            ends_s = self._ends_s(last.values(), -math.inf)
+            yield Part(start, ends_s, partial(self._entries, batch), partial(self._joined, batch))
 
-    def _corrected(
-        self, entries: Iterable[State | RawBlock | Event]
-    ) -> Iterator[State | RawBlock | Event]:
-        shifts_s = {
-            name: kind.delay_s(self._recorded.named[name]) - kind.delay_s(self.config.named[name])
-            for name, kind in self.kinds.items()
-        }
+    def _ends_s(self, last: Iterable[Samples], at_least_s: float) -> float:
+        times_s = [one.time_s(-1) + self._shifts_s.get(one.device, 0.0) for one in last]
+        return max([at_least_s, *filter(math.isfinite, times_s)])
+
+    def _entries(self, batch: Batch) -> Iterator[Entry]:
+        return self._corrected(self._reader.blocks(batch))
+
+    def _joined(self, batch: Batch, max_s: float) -> Iterator[Entry]:
+        return self._corrected(self._reader.join(batch, max_s))
+
+    def _corrected(self, entries: Iterable[Entry]) -> Iterator[Entry]:
         for entry in entries:
             if isinstance(entry, RawBlock):
-                if shift_s := shifts_s.get(entry.device):
+                if shift_s := self._shifts_s.get(entry.device):
                     entry.rows[:, 0] += shift_s
             elif isinstance(entry, State):
                 self._correct_state(entry.stages)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -23,7 +24,11 @@ from daq_service.storage.recording.layout import FORMAT_VERSION, End, Event, Hea
 from daq_service.storage.recording.reader import RecordingReader
 from daq_service.storage.recording.summary import Summary, summary_fields
 from daq_service.storage.recording.writer import RecordingWriter
+from daq_service.wire.message import samples_frame
 from drivers.source import PLATE_COLUMNS, Floats
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 Zeros = list[tuple[int, tuple[float, ...]]]
 """Each tare, after the number of rows that it holds for."""
@@ -45,6 +50,11 @@ class Stream:
     """The rows that belong to the trial; all of them if the recording is not a trial."""
     lost: int
     """How many samples of the trial are missing."""
+
+    def to_pandas(self) -> "DataFrame":
+        """``t_s`` and the values, by the sample's index. ``.iloc[in_trial]`` is the trial."""
+        rows = np.column_stack([self.t_s, self.values])
+        return samples_frame(self.index, rows, ("t_s", *self.columns))
 
 
 @dataclass(frozen=True)

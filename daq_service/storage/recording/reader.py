@@ -69,8 +69,12 @@ class RecordingReader:
 
     def __iter__(self) -> Iterator[State | RawBlock | Event]:
         for _, batch in self.batches():
-            for entry in batch:
-                yield self.codec.block([entry]) if isinstance(entry, Samples) else entry
+            yield from self.blocks(batch)
+
+    def blocks(self, batch: Batch) -> Iterator[State | RawBlock | Event]:
+        """A block for each message of samples, with its reads."""
+        for entry in batch:
+            yield self.codec.block([entry]) if isinstance(entry, Samples) else entry
 
     def joined(self, max_s: float) -> Iterator[State | RawBlock | Event]:
         """The same in blocks of up to ``max_s``, which is quicker. They do not keep their reads."""

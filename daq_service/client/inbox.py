@@ -1,0 +1,94 @@
+"""A subscriber's socket, and the messages that have left it but have not been delivered."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Iterable
+
+import zmq
+
+from daq_service.client.windows import Windows
+from daq_service.errors import InputError
+from daq_service.wire.control import Endpoint
+from daq_service.wire.format import Topics, chosen_topics
+from daq_service.wire.message import Decoder, Message
+
+# As many as the daemon queues for a subscriber.
+_QUEUED_MESSAGES = 5000
+# The base class's method does not wait for an event loop, whichever kind of socket it is given.
+_recv = zmq.Socket.recv
+_AT_ONCE = int(zmq.DONTWAIT)
+
+
+class Inbox:
+    """Every message passes through here, so a wait that is given up loses none."""
+
+    def __init__(self, socket: "zmq.Socket[bytes]", endpoint: Endpoint) -> None:
+        self.socket, self.endpoint = socket, endpoint
+        self.topics = Topics()
+        """Those that are delivered. The socket hears more."""
+        self.windows = Windows()
+        self.queue: deque[Message] = deque()
+        self.heard_at = time.perf_counter()
+        self.stopped = False
+        """Whether the message that last left the queue said that the daemon has stopped."""
+        self._subscribed: set[str] = set()
+        self._decoder = Decoder()
+        self._dropped: dict[str, Message] = {}
+
+    def subscribe(self, names: Iterable[str]) -> None:
+        chosen = chosen_topics(names)
+        if chosen:
+            self.listen(chosen)
+            self.topics = Topics({*self.topics, *chosen})
+
+    def listen(self, topics: Iterable[str]) -> None:
+        """Have the socket hear these topics, whether or not they are delivered."""
+        is_connected = bool(self._subscribed)
+        # Status and events tell a quiet topic from a daemon that has died or stopped.
+        for topic in {*topics, "event", "status"} - self._subscribed:
+            self.socket.subscribe(topic)
+            self._subscribed.add(topic)
+        if not is_connected:
+            self.endpoint.connect(self.socket)
+
+    def take(self, wait_s: float) -> bool:
+        """Move one message from the socket in here. False if none came in time."""
+        flags = _AT_ONCE
+        if wait_s > 0:
+            self.socket.rcvtimeo, flags = math.ceil(wait_s * 1000), 0
+        try:
+            topic = _recv(self.socket, flags).decode(errors="replace")
+        except zmq.Again:
+            return False
+        try:
+            message = self._decoder.decode(topic, _recv(self.socket, flags))
+            self.windows.add(message)
+        except (ValueError, KeyError, TypeError, zmq.Again) as error:
+            raise InputError(
+                f"A message from {self.endpoint.address} cannot be read: {error}. Check that "
+                "daq-service publishes there."
+            ) from None
+        self.heard_at = time.perf_counter()
+        if topic in self.topics or _says_stopped(message):
+            self.queue.append(message)
+            if len(self.queue) > _QUEUED_MESSAGES:
+                dropped = self._oldest()
+                self._dropped[dropped.topic] = dropped
+        return True
+
+    def pop(self) -> Message | None:
+        """The oldest message in the queue. None if it was there only to tell of the end."""
+        message = self._oldest()
+        self.stopped = _says_stopped(message)
+        return message if message.topic in self.topics else None
+
+    def _oldest(self) -> Message:
+        message = self.queue.popleft()
+        if self._dropped and message.topic in self._dropped:
+            message.take_place_of(self._dropped.pop(message.topic))
+        return message
+
+
+def _says_stopped(message: Message) -> bool:
+    return message.topic == "event" and message.fields.get("kind") == "stopped"

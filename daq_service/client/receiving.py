@@ -1,0 +1,213 @@
+"""The ways to receive, written once for both clients.
+
+Each is a generator that yields whenever it has to wait: a number of seconds, within which the
+client is to take one message into the inbox, or an ``Ask``. A message leaves the inbox only after
+the last wait, so any wait may be given up.
+"""
+
+import time
+from collections.abc import Generator
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, TypeVar
+
+from daq_service.client.inbox import Inbox
+from daq_service.errors import InputError, NoAnswerError
+from daq_service.wire.format import Fields, is_sample_topic
+from daq_service.wire.message import Message
+
+LONGEST_WINDOW_S = 3600.0
+# A backlog waits in several buffers, and the next takes a moment to move up.
+_BACKLOG_MESSAGES, _MOVING_UP_S = 50, 0.002
+# A full queue drops the newest messages, so after so long a backlog they may be missing.
+_OVERFLOW_MESSAGES = 500
+_NEW_RUN_S = 2.0
+
+
+@dataclass(frozen=True)
+class Ask:
+    """The client sends back the command's answer, or None if it gets none."""
+
+    command: str
+    args: Fields
+
+
+Result = TypeVar("Result")
+Steps = Generator[float | Ask, Any, Result]
+
+
+class Receiving:
+    def __init__(self, inbox: Inbox, timeout_s: float) -> None:
+        self._inbox, self._timeout_s = inbox, timeout_s
+        self._restarted_run: str | None = None
+        self._sources_told: set[str] = set()
+        """Those that have been given a message that says that this run is new."""
+        self.awaited_run: str | None = None
+        """The run that a command has begun. Messages of the one before may still be on the way."""
+
+    def next(self, timeout_s: float | None) -> Steps[Message | None]:
+        inbox = self._inbox
+        deadline = time.perf_counter() + (self._timeout_s if timeout_s is None else timeout_s)
+        while True:
+            if inbox.queue:
+                if message := inbox.pop():
+                    return message
+            elif (left_s := deadline - time.perf_counter()) > 0:
+                yield left_s
+            elif not inbox.take(0.0):
+                return None
+
+    def begin_iterating(self) -> None:
+        self._inbox.stopped, self._inbox.heard_at = False, time.perf_counter()
+
+    def next_until_stopped(self) -> Steps[Message | None]:
+        """None once the daemon has stopped."""
+        inbox = self._inbox
+        while not inbox.stopped:
+            if not inbox.queue:
+                yield from self._hear()
+            elif message := inbox.pop():
+                return message
+        return None
+
+    def latest(self, timeout_s: float | None, by_source: bool) -> Steps[dict[str, Message]]:
+        inbox = self._inbox
+        deadline = time.perf_counter() + (self._timeout_s if timeout_s is None else timeout_s)
+        while True:
+            yield from self._take_waiting()
+            newest = self._newest(by_source)
+            left_s = deadline - time.perf_counter()
+            if newest or left_s <= 0:
+                return newest
+            if not inbox.queue:
+                yield left_s
+
+    def _newest(self, by_source: bool) -> dict[str, Message]:
+        """Empty the queue. Whatever an earlier run left in it is of no more use."""
+        newest: dict[str, Message] = {}
+        run = None
+        while self._inbox.queue:
+            message = self._inbox.pop()
+            if message is None:
+                continue
+            if message["run"] != run:
+                run = message["run"]
+                newest.clear()
+            name = message.topic
+            if by_source and name == "metrics":
+                name = f"metrics.{message['source']}"
+                self._tell_each_source_of_restart(message)
+            if name in newest:
+                message.take_place_of(newest[name])
+            newest[name] = message
+        return newest
+
+    def _tell_each_source_of_restart(self, metrics: Message) -> None:
+        if metrics.restarted:
+            self._restarted_run, self._sources_told = metrics["run"], set()
+        if metrics["run"] == self._restarted_run and metrics["source"] not in self._sources_told:
+            metrics.restarted = True
+            self._sources_told.add(metrics["source"])
+
+    def window(self, topic: str, seconds: float, partial: bool) -> Steps[Message]:
+        _check_window(topic, seconds)
+        inbox, windows = self._inbox, self._inbox.windows
+        windows.keep(topic, seconds)
+        inbox.listen([topic])
+        yield from self._await_run()
+        stop, grown_at = None, time.perf_counter()
+        while True:
+            if (yield from self._take_waiting()) > _OVERFLOW_MESSAGES:
+                windows.in_step.clear()
+            if windows.rig_topics is not None and topic not in windows.rig_topics:
+                topics = ", ".join(windows.rig_topics)
+                raise InputError(f'This rig has no topic "{topic}". Choose from {topics}.')
+            if windows.run is not None and topic not in windows.in_step:
+                yield from self._catch_up(topic, seconds)
+            now = time.perf_counter()
+            if windows.stop(topic) != stop:
+                stop, grown_at = windows.stop(topic), now
+            span = windows.span(topic)
+            if stop and (partial or span.covers(seconds)):
+                if now - inbox.heard_at > self._timeout_s:
+                    raise inbox.endpoint.silence()
+                return windows.give(topic, seconds)
+            left_s = grown_at + self._timeout_s - now
+            if left_s <= 0:
+                raise self._too_few(topic, span.seconds, seconds)
+            yield left_s
+
+    def _await_run(self) -> Steps[None]:
+        """If yet another run has begun meanwhile, the awaited one may never be heard."""
+        inbox, deadline = self._inbox, time.perf_counter() + _NEW_RUN_S
+        while self.awaited_run not in (None, inbox.windows.run):
+            left_s = deadline - time.perf_counter()
+            if left_s <= 0:
+                break
+            yield left_s
+        self.awaited_run = None
+
+    def _catch_up(self, topic: str, seconds: float) -> Steps[None]:
+        """Ask the daemon for the rows that were published before, or that were missed."""
+        windows, run = self._inbox.windows, self._inbox.windows.run
+        args: Fields = {"topic": topic, "seconds": float(seconds)}
+        while windows.daemon_answers:
+            answer = yield Ask("recent", args)
+            if windows.run != run:
+                return
+            if answer is None:
+                windows.daemon_answers = False
+            # The control address may be another daemon's, or the run may just have ended.
+            if answer is None or answer["run"] != run:
+                break
+            windows.add_answer(topic, answer)
+            if not answer["more"]:
+                break
+            args = args | {"before": answer["blocks"][0]["first"]}
+        windows.in_step.add(topic)
+
+    def _too_few(self, topic: str, held_s: float, seconds: float) -> NoAnswerError:
+        if self._inbox.windows.run is None:
+            return self._inbox.endpoint.silence()
+        return NoAnswerError(
+            f"No sample of {topic} has come for {self._timeout_s:g} s, and there are only "
+            f"{held_s:.2f} s of the {seconds:g} s that were asked for. Check that the device or "
+            "the replay runs, or take what there is with partial=True."
+        )
+
+    def _take_waiting(self) -> Steps[int]:
+        """Take all that has come, and count it. A sender that keeps up ends this by the timeout."""
+        inbox, count = self._inbox, 0
+        deadline = time.perf_counter() + self._timeout_s
+        while time.perf_counter() < deadline:
+            if not inbox.take(0.0):
+                if count < _BACKLOG_MESSAGES:
+                    break
+                heard_at = inbox.heard_at
+                yield _MOVING_UP_S
+                if inbox.heard_at == heard_at:
+                    break
+            count += 1
+        return count
+
+    def _hear(self) -> Steps[None]:
+        """Wait for any message, and raise if the daemon has been silent for too long."""
+        inbox = self._inbox
+        left_s = inbox.heard_at + self._timeout_s - time.perf_counter()
+        if left_s > 0:
+            yield left_s
+        elif not inbox.take(0.0):
+            raise inbox.endpoint.silence()
+
+
+def _check_window(topic: str, seconds: float) -> None:
+    if not is_sample_topic(topic):
+        raise InputError(
+            f"A window is of one topic of samples, and {topic!r} is none. Give one such as "
+            '"plate.cop".'
+        )
+    if not (isinstance(seconds, Real) and 0 < seconds <= LONGEST_WINDOW_S):
+        raise InputError(
+            f"A window cannot be {seconds!r} s long. Give a number above 0, up to "
+            f"{LONGEST_WINDOW_S:g}."
+        )

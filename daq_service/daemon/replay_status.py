@@ -1,0 +1,79 @@
+"""What a replay says of its devices and its trial, as a live run would."""
+
+from daq_service.daemon.rig.monitor import Monitor
+from daq_service.daemon.status import calibration_report, device_report, status_message, with_absent
+from daq_service.pipeline.raw_block import RawBlock
+from daq_service.pipeline.stages import Stages
+from daq_service.storage.formats.recorded_findings import recorded_calibrations
+from daq_service.storage.playback.player import Player
+from daq_service.study.index import trial_at
+from daq_service.wire.format import Fields
+
+
+class ReplayStatus:
+    def __init__(self, player: Player) -> None:
+        self._player, played = player, player.file
+        self._amended = trial_at(player.path) if played.trial else None
+        self._calibrations = recorded_calibrations(played.trial, played.config, played.config)
+        self._monitors: dict[str, Monitor] = {}
+
+    @property
+    def title(self) -> str:
+        """A file's name has the labels that its trial was recorded with."""
+        if self._amended and self._amended.standing_amendments:
+            return f"replay of {self._amended.label}, as amended"
+        return f"replay of {self._player.path.name}"
+
+    def begin_run(self) -> None:
+        file = self._player.file
+        self._monitors = {
+            name: Monitor(name, kind.health(file.config.devices[name]), lambda _: None)
+            for name, kind in file.kinds.items()
+        }
+
+    def count(self, block: RawBlock) -> None:
+        if monitor := self._monitors.get(block.device):
+            monitor.count(block)
+
+    def next_second(self) -> None:
+        for monitor in self._monitors.values():
+            monitor.next_second()
+
+    def message(self, stages: Stages, replay: Fields) -> Fields:
+        """``replay`` is the status's part of that name."""
+        parts = {
+            "trial": self._trial(replay["position_s"]),
+            "net": stages.net_shown(),
+            "replay": replay,
+            "notices": self._player.warnings,
+        }
+        config, devices = self._player.file.config, with_absent(self._devices(stages))
+        return status_message(config, "replay", devices, [], self._player.topics, **parts)
+
+    def _devices(self, stages: Stages) -> dict[str, Fields]:
+        devices = {}
+        for name, kind in self._player.file.kinds.items():
+            known = stages.shown(name, kind)
+            state = "running" if stages.newest(name) else "starting"
+            if (monitor := self._monitors.get(name)) and monitor.last:
+                state = "running"
+                known |= monitor.report(monitor.last.t_read)
+                known |= {"rate_hz": monitor.last.rate_hz, "description": "replayed"}
+            if name in self._calibrations:
+                known |= calibration_report(self._calibrations[name])
+            devices[name] = device_report(kind.name, state, **known)
+        return devices
+
+    def _trial(self, position_s: float) -> Fields | None:
+        trial, amended = self._player.file.trial, self._amended
+        if not (trial and amended and self._monitors and position_s >= 0):
+            return None
+        return {
+            "trial_id": self._player.file.trial_id,
+            "subject": amended.subject or trial.subject,
+            "condition": amended.condition or trial.condition,
+            "visit": amended.visit,
+            "duration_s": trial.duration_s,
+            "elapsed_s": position_s,
+            "file": str(self._player.path.absolute()),
+        }

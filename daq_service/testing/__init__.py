@@ -1,0 +1,1 @@
+"""The pytest fixtures for a subscriber's tests: see docs/programmer/testing.md."""
