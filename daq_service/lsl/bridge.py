@@ -2,12 +2,14 @@
 
 import os
 import sys
+import threading
 import time
 
 from daq_service.client import Client
 from daq_service.companion.process import say_notices, say_ready
 from daq_service.config import Config
 from daq_service.lsl.clock import lsl_ahead_s
+from daq_service.lsl.inlets import Patience, search
 from daq_service.lsl.markers import Markers
 from daq_service.lsl.outlets import Outlets
 
@@ -20,28 +22,51 @@ def serve(config: Config) -> None:
     """Returns when the daemon has stopped."""
     network, ahead_s = config.network, lsl_ahead_s()
     _hush()
+    threading.excepthook = _end_with_the_thread
     outlets = Outlets(config, ahead_s) if config.lsl.outlet else None
     with Client(
         network.publish,
         network.control,
-        topics=outlets.topics if outlets else ["event"],
+        topics=outlets.topics if outlets else ["event", "status"],
         keys=network.keys,
         client_key=network.client_key,
     ) as client:
-        markers = Markers(config.lsl.markers, ahead_s, client.mark) if config.lsl.markers else None
+        markers = None
+        if config.lsl.markers:
+            markers = Markers(config.lsl.markers, search(Patience()), ahead_s, client.mark, _log)
         say_ready()
+        # The daemon still shows the notices of a bridge that has died.
+        say_notices([])
         told, look_at = list[str](), 0.0
         while True:
-            if (message := client.receive(_LOOK_S)) is not None:
+            message, now = client.receive(_LOOK_S), time.perf_counter()
+            if message is not None:
                 if outlets:
                     outlets.push(message)
+                if markers and message.topic == "status":
+                    markers.trials.hear_status(message.fields, now)
+                if markers and message.topic == "event":
+                    markers.trials.hear_event(message.fields)
                 if message.topic == "event" and message["kind"] == "stopped":
-                    time.sleep(_FLUSH_S)
-                    return
-            if markers and (now := time.perf_counter()) >= look_at:
-                look_at = now + _LOOK_S
-                if (notices := markers.look()) != told:
-                    say_notices(told := notices)
+                    break
+            if markers and now >= look_at:
+                look_at, notices = now + _LOOK_S, markers.look()
+                if notices != told:
+                    say_notices(notices)
+                    told = notices
+        time.sleep(_FLUSH_S)
+        if markers:
+            markers.give_up()
+
+
+def _log(line: str) -> None:
+    print(line, flush=True)
+
+
+def _end_with_the_thread(failure: threading.ExceptHookArgs) -> None:
+    """Without one of its threads the bridge would only seem to work. The daemon starts another."""
+    _log(f"a thread has failed: {failure.exc_value!r}")
+    os._exit(1)
 
 
 def _hush() -> None:

@@ -83,6 +83,10 @@ class Outlets:
                 continue
             kind = "Force" if clock in self._config.active_plates else "MoCap"
             info = self._info(topic, kind, len(columns) - 1, rate_hz, "double64")
+            # Or else pyxdf spreads the stamps evenly over a gap.
+            info.desc().append_child("synchronization").append_child_value(
+                "can_drop_samples", "true"
+            )
             channels = info.desc().append_child("channels")
             for column in columns[1:]:
                 unit = next((u for end, u in _UNITS.items() if column.endswith(end)), "normalized")

@@ -15,6 +15,7 @@ from tests.loopback_only import require_isolation
 
 TOPICS = ["plate.raw", "plate.cop", "imu.raw", "imu.sway", "right.raw", "right.cop", "net.cop"]
 SUBJECT, NOTES = "Secret07", "limps on the left"
+DROP = {"kind": "drop", "at_s": 4.5, "duration_s": 0.4, "every_s": 1}
 
 
 def listen(pylsl, name, seen):
@@ -23,12 +24,20 @@ def listen(pylsl, name, seen):
     info = inlet.info()
     inlet.open_stream()
     own = seen[name] = {"xml": info.as_xml(), "rate_hz": info.nominal_srate(), "rows": [], "t": []}
+    own["offsets"] = []
     if name != "event":
         own |= {"labels": info.get_channel_labels(), "units": info.get_channel_units()}
+
+    def note_offset():
+        """As LabRecorder does: when it was measured, on the stream's clock, and its value."""
+        offset_s = inlet.time_correction(PATIENCE_S)
+        own["offsets"].append((pylsl.local_clock() - offset_s, offset_s))
 
     def pull():
         while True:
             try:
+                if not own["offsets"] or pylsl.local_clock() > own["offsets"][-1][0] + 0.5:
+                    note_offset()
                 row, stamp = inlet.pull_sample(0.2)
             except pylsl.util.LostError:
                 return
@@ -50,6 +59,7 @@ def main(folder):
         plate={"rate_hz": 200},
         imu={"rate_hz": 100},
         plates={"right": six_outputs(driver="sim", rate_hz=200, position_mm=[0, 500])},
+        simulation={"faults": [{"device": device} | DROP for device in ("plate", "imu")]},
         lsl={"outlet": True, "markers": ["cues", "codes"]},
     )
     seen = {"streams": {}, "sent": [], "published": {topic: [] for topic in TOPICS}}
@@ -63,7 +73,12 @@ def main(folder):
         wait_for(lambda: cues.have_consumers() and codes.have_consumers())
         daemon.wait_for_status(lambda status: not status["notices"])
         with daemon.client(TOPICS) as samples, daemon.client() as client:
-            first = samples.receive()
+            early, whole = [], {"plate.raw", "plate.cop", "imu.raw", "imu.sway"}
+            while whole:
+                message = samples.receive()
+                if message.missed_samples and any(one.topic == message.topic for one in early):
+                    whole.discard(message.topic)
+                early.append(message)
             seen["file"] = client.start_trial(SUBJECT, "eyes open", notes=NOTES)["file"]
             began = pylsl.local_clock()
             for outlet, value in ((cues, "tone ä"), (codes, 42), (cues, "two\nlines")):
@@ -74,7 +89,7 @@ def main(folder):
                 next_event(client, "mark")
             client.stop_trial()
             daemon.process.terminate()
-            for message in (first, *samples):
+            for message in (*early, *samples):
                 seen["published"][message.topic].append(message.data.copy())
         seen["exit"] = daemon.process.wait(PATIENCE_S)
         for thread in threads:
