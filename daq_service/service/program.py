@@ -14,6 +14,8 @@ class Program:
     """All that the service's user has to read."""
     # -P keeps the working folder, to which the service can write, out of the import path.
     options: tuple[str, ...] = ("-P", "-m", "daq_service")
+    interpreter: PurePath | None = None
+    """What really runs. On Windows, a virtual environment's ``python`` only launches it."""
 
 
 def this_program() -> Program:
@@ -21,4 +23,5 @@ def this_program() -> Program:
     named = (Path(sys.prefix), Path(sys.base_prefix), Path(sys.executable).parent, package)
     folders = {form for folder in named for form in (folder, folder.resolve())}
     outermost = sorted(folder for folder in folders if folders.isdisjoint(folder.parents))
-    return Program(Path(sys.executable), tuple(outermost))
+    interpreter = Path(getattr(sys, "_base_executable", sys.executable)).resolve()
+    return Program(Path(sys.executable), tuple(outermost), interpreter=interpreter)

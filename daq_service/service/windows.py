@@ -5,8 +5,10 @@ import subprocess
 from pathlib import Path, PurePath, PureWindowsPath
 from xml.sax.saxutils import escape
 
+from daq_service.config import LslConfig
 from daq_service.doctor.store_python import STORE_PYTHON, is_from_store
 from daq_service.errors import InputError
+from daq_service.lsl.ports import SEARCH_PORT, STREAM_PORTS
 from daq_service.service.arrival import KeeperLogs, wait_until_gone, wait_until_up
 from daq_service.service.earlier_work import carry_checks
 from daq_service.service.installed_config import Settings
@@ -28,6 +30,9 @@ AFTERWARDS = (
 _NAME = "daq-service"
 _TASK_FILE = MARKED_FILE = _HOME / "task.xml"
 _END = Run(("schtasks.exe", "/End", "/TN", _NAME), may_fail=True)
+_FIREWALL, _LSL_RULE = ("netsh.exe", "advfirewall", "firewall"), f"name={_NAME}-lsl"
+# This removes every rule of that name, and fails if there is none.
+_CLOSE_LSL = Run((*_FIREWALL, "delete", "rule", _LSL_RULE), may_fail=True)
 # Accounts have other names in other languages, but the same numbers.
 _SYSTEM, _LOCAL_SERVICE, _ADMINISTRATORS = "S-1-5-18", "S-1-5-19", "S-1-5-32-544"
 _CREATOR = "S-1-3-0"
@@ -98,6 +103,8 @@ def install(settings: Settings, program: Program, usb_id: str = "") -> list[Step
         # its own making and the configuration, but neither the keys nor the task's file.
         _icacls(_HOME, "/grant", f"{service}:(WD)", f"*{_CREATOR}:(OI)(NP)(IO)M"),
         _icacls(CONFIG, "/grant:r", f"{service}:M"),
+        _CLOSE_LSL,
+        *_open_lsl(settings.config.lsl, program),
         _END,
         Wait("no daemon answers", make_way),
         Run(("schtasks.exe", "/Create", "/F", "/TN", _NAME, "/XML", str(_TASK_FILE))),
@@ -108,7 +115,24 @@ def install(settings: Settings, program: Program, usb_id: str = "") -> list[Step
 
 def uninstall() -> list[Step]:
     delete = Run(("schtasks.exe", "/Delete", "/F", "/TN", _NAME), may_fail=True)
-    return [_END, delete, Remove(_TASK_FILE)]
+    return [_END, delete, _CLOSE_LSL, Remove(_TASK_FILE)]
+
+
+def _open_lsl(lsl: LslConfig, program: Program) -> list[Run]:
+    """Windows cannot ask a service's user whether to let a program through the firewall."""
+    ports = {}
+    if lsl.outlet:
+        ports = {"UDP": f"{SEARCH_PORT},{STREAM_PORTS}", "TCP": STREAM_PORTS}
+    elif lsl.markers:
+        # The answers to a search come to another port than the one that asked.
+        ports = {"UDP": STREAM_PORTS}
+    allow = (*_FIREWALL, "add", "rule", _LSL_RULE, "dir=in", "action=allow")
+    # Windows calls a lab's own network public if it has no router, so no profile is left out.
+    whom = (f"program={program.interpreter or program.python}", "remoteip=localsubnet")
+    return [
+        Run((*allow, *whom, f"protocol={protocol}", f"localport={numbers}"))
+        for protocol, numbers in ports.items()
+    ]
 
 
 def _grant(folder: PurePath, rights: dict[str, str], *options: str) -> Run:

@@ -12,6 +12,7 @@ import zipfile
 from pathlib import Path, PurePosixPath, PureWindowsPath
 from xml.etree import ElementTree
 
+import psutil
 import pytest
 from click.testing import CliRunner
 
@@ -319,6 +320,35 @@ def test_the_udev_rule_picks_out_the_imu(install, root, monkeypatch, port, optio
     monkeypatch.setattr(linux, "list_serial_ports", lambda: plugged_in)
     install(f"imu = {{driver = 'serial', port = '{port}'}}\n", *options)
     assert match in (root / "etc/udev/rules.d/99-daq-imu.rules").read_text()
+
+
+@pytest.mark.parametrize(
+    ("settings", "opened"),
+    [
+        ("", []),
+        ("lsl.markers = ['cues']", ["UDP localport=16572-16604"]),
+        ("lsl.outlet = true", ["UDP localport=16571,16572-16604", "TCP localport=16572-16604"]),
+    ],
+)
+def test_windows_firewall_is_opened_only_as_far_as_lsl_needs(
+    install, root, monkeypatch, settings, opened
+):
+    venv, python = PureWindowsPath(r"C:\venv"), PureWindowsPath(r"C:\Program Files\python.exe")
+    program = Program(venv / "Scripts/python.exe", (venv,), interpreter=python)
+    monkeypatch.setattr(service, "this_program", lambda: program)
+
+    def rules(result):
+        return re.findall("netsh.exe advfirewall firewall (.*)", result.stdout)
+
+    close = "delete rule name=daq-service-lsl"
+    allow = f'add rule name=daq-service-lsl dir=in action=allow "program={python}"'
+    added = [f"{allow} remoteip=localsubnet protocol={ports}" for ports in opened]
+    assert rules(install(settings, "--system", "windows")) == [close, *added]
+    assert rules(invoke("service", "uninstall", "--root", root, "--system", "windows")) == [close]
+
+
+def test_the_firewall_is_given_the_program_that_the_system_sees_running():
+    assert this_program().interpreter.samefile(psutil.Process().exe())
 
 
 def test_the_windows_task_starts_the_keeper_at_boot_without_limits(install, root, monkeypatch):
