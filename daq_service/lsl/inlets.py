@@ -1,5 +1,6 @@
 """Other programs' streams, as liblsl gives them. What to make of them is decided elsewhere."""
 
+import contextlib
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -17,8 +18,10 @@ _PULL_S = 0.2
 class Patience:
     connection_s: float = 1.5
     """Long enough for TCP to repeat one lost packet."""
-    clock_s: float = 3.0
-    """liblsl compares clocks every 2 s, for 0.64 s. One comparison may fail."""
+    clock_s: float = 0.75
+    """liblsl takes up to 0.64 s to compare two clocks."""
+    clock_tries: int = 4
+    """It discards some comparisons even on a sound network, and would wait 2 s for the next."""
 
 
 def search(patience: Patience) -> Callable[[], list["LslStream"]]:
@@ -59,11 +62,11 @@ class LslStream:
         return True
 
     def behind_s(self) -> float | None:
-        try:
-            inlet = pylsl.StreamInlet(self._info, recover=False)
-            return float(inlet.time_correction(self._patience.clock_s))
-        except RuntimeError:
-            return None
+        for _ in range(self._patience.clock_tries):
+            with contextlib.suppress(RuntimeError):
+                inlet = pylsl.StreamInlet(self._info, recover=False)
+                return float(inlet.time_correction(self._patience.clock_s))
+        return None
 
     def connect(self, take: Take) -> "LslConnection | None":
         try:

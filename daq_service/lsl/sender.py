@@ -123,7 +123,7 @@ class Sender:
         self._newest: Connection | None = None
         self._connections: list[Connection] = []
         self._offset: _Offset | None = None
-        self._clock_tried_at_s = -math.inf
+        self._clock_tried_at_s, self._had_clock = -math.inf, False
         self._lock = threading.Lock()
         self._waiting: deque[_Arrival] = deque()
         self._copies: OrderedDict[str, Counter[object]] = OrderedDict()
@@ -158,9 +158,13 @@ class Sender:
         is_connected = self.state in CONNECTED and self._newest in self._connections
         if delivers and not is_connected:
             delivers = self._connect()
+        # liblsl can fail to compare clocks for seconds on a sound network. The last offset holds
+        # for longer than two checks, so one failure after a success is no fault.
+        has_clock = behind_s is not None or self._had_clock
+        self._had_clock = behind_s is not None
         if delivers:
             self.worked_at_s = self._now()
-            self._checked = State.NO_CLOCK if behind_s is None else State.WORKING
+            self._checked = State.WORKING if has_clock else State.NO_CLOCK
         else:
             self._checked = State.SILENT if behind_s is None else State.NO_DATA
 

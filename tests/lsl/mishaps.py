@@ -43,7 +43,7 @@ def outages(pylsl, process):
     from daq_service.lsl.markers import Markers
     from daq_service.lsl.sender import State
 
-    marks, patience = [], Patience(connection_s=0.3, clock_s=0.8)
+    marks, patience = [], Patience(connection_s=0.3, clock_tries=1)
 
     def mark(text, t_s):
         marks.append(text)

@@ -158,7 +158,7 @@ def test_each_outage_has_its_remedy_and_marks_resume(from_the_start, tcp, udp, r
     lab = Lab(FakeStream(tcp=tcp, udp=udp) if from_the_start else FakeStream())
     lab.stream.tcp, lab.stream.udp = tcp, udp
     lab.begin("a")
-    assert remedy in lab.turn()
+    assert (remedy in lab.turn()) == (from_the_start or not tcp)
     assert remedy in lab.turn()
     lab.stream.tcp = lab.stream.udp = True
     assert lab.turn() == ""
@@ -213,6 +213,13 @@ def test_with_no_clock_offset_a_mark_has_its_time_of_arrival_and_says_so():
     lab.stream.send(b"x" * 3000, 97.0)
     lab.pass_on()
     assert lab.marks == [("x" * 1983 + " [time uncertain]", 100.5)]
+
+
+def test_single_failures_to_compare_the_clocks_raise_no_doubt(lab):
+    for lab.stream.udp in (False, True, False):
+        lab.stream.send(b"go", lab.now_s)
+        assert lab.turn() == ""
+    assert lab.marks == [("go", 100.0), ("go", 101.0), ("go", 102.0)]
 
 
 def test_an_old_clock_offset_is_used_and_doubted(lab):
