@@ -23,7 +23,7 @@ lint: .venv/installed-dev lint-js
 	$(BIN)/mypy
 	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32
 
-# Only this needs Node. It checks every script that tools/older-scripts.js does not list.
+# It needs Node, and checks every script that tools/older-scripts.js does not list.
 lint-js: node_modules/installed
 	node_modules/.bin/eslint --max-warnings 0
 	node tools/check-types.js

@@ -28,7 +28,7 @@ from tests.daemon_process import DaemonProcess, write_config
 def run(quick: bool = False) -> list[Figure]:
     short_s = 30 if quick else 180
     with tempfile.TemporaryDirectory() as name:
-        paths = [_record(Path(name), seconds) for seconds in (short_s, 10 * short_s)]
+        paths = [record(Path(name), seconds) for seconds in (short_s, 10 * short_s)]
         (short, short_mb), (long, long_mb) = (min(_timed(p) for _ in range(3)) for p in paths)
         replay = _replay_s(paths[1])
         speeds = [
@@ -58,7 +58,7 @@ def _speed(how: str, path: Path, seconds: int, as_read: bool, target: int) -> Fi
     return Figure(f"read_messages {how}", speed, "× real", beside, f"{target} ×", speed >= target)
 
 
-def _record(folder: Path, seconds: int) -> Path:
+def record(folder: Path, seconds: int) -> Path:
     """In the daemon's reads of 10 ms and chunks of 0.15 s, which cost more than longer ones."""
     config, path, chance = Config(), folder / f"{seconds}.mcap", np.random.default_rng(0)
     rig = simulated_rig(config)

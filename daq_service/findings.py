@@ -23,6 +23,7 @@ class Code(StrEnum):
     DEVICE_SILENT = auto()
     DEVICE_FAULT = auto()
     DRIVER_WARNING = auto()
+    DOUBTED = auto()
     LOST_SAMPLES = auto()
     PAUSE = auto()
     BRIDGED = auto()

@@ -32,9 +32,9 @@ def test_a_recorded_stretch_has_its_range(daq_replay, recording):
     assert ap_range_mm(replay, 3) == np.ptp(ap_mm)
 
 
-def test_a_gap_gives_no_number_and_a_restart_forgets_it(daq_rig):
+def test_a_gap_gives_no_number_until_the_daemon_restarts(daq_rig):
     assert 0 < ap_range_mm(daq_rig, 0.5) < 50
     daq_rig.gap(0.1)
-    assert ap_range_mm(daq_rig, 0.5) is None
+    assert ap_range_mm(daq_rig, 3) is None
     daq_rig.restart()
-    assert 0 < ap_range_mm(daq_rig, 0.5) < 50
+    assert 0 < ap_range_mm(daq_rig, 0.2) < 50

@@ -28,7 +28,7 @@ PAGES = {
 }
 PROGRAMS = Path(sys.executable).parent
 TUTORIAL = "docs/tutorial.md"
-OWN_TESTS = (TUTORIAL, "docs/researcher/paper.md")
+OWN_TESTS = (TUTORIAL, "docs/researcher/paper.md", "docs/programmer/testing.md")
 FENCE = re.compile(r"^ *```(\w*)\n(.*?)^ *```$", re.MULTILINE | re.DOTALL)
 
 
@@ -113,6 +113,15 @@ def test_the_tutorial_ends_in_a_report_on_two_visits_from_the_installed_command(
     assert re.search("Change since[^<]*baseline", (tmp_path / "report.html").read_text("utf-8"))
 
 
+def test_the_tests_of_a_subscriber_pass(study, tmp_path):
+    shutil.copy(study / "trial.mcap", tmp_path)
+    codes = [code for _, code in blocks("docs/programmer/testing.md", "python")]
+    (tmp_path / "test_page.py").write_text("\n".join(codes), encoding="utf-8")
+    command = [sys.executable, "-m", "pytest", "-q", "--basetemp=pytest"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=PATIENCE_S)
+    assert f"{len(codes)} passed" in done.stdout, done.stdout
+
+
 @pytest.mark.parametrize("page", pages_with("console"))
 def test_commands_that_cannot_run_here_have_the_right_options(page):
     for _, code in blocks(page, "console"):
@@ -158,3 +167,17 @@ def test_the_public_names_exist():
         module, names = importlib.import_module(name), re.findall(r"`(\w+)`", listed)
         assert [one for one in names if not hasattr(module, one)] == []
         assert sorted(getattr(module, "__all__", names)) == sorted(names)
+
+
+def test_each_public_name_is_described_on_the_page_that_its_row_names():
+    page = "docs/programmer/python.md"
+    described, table = PAGES[page].split("## The public names")
+    undescribed = []
+    for listed, manual in re.findall(r"^\| `[\w.]+` \|(.*?)\|(.*?)\|", table, re.MULTILINE):
+        text = described
+        if link := re.search(r"\]\(([^)#]+)", manual):
+            text = ((ROOT / page).parent / link[1]).read_text(encoding="utf-8")
+        prose = " ".join(re.findall(r"`[^`\n]+`", FENCE.sub("", text)))
+        names = re.findall(r"`(\w+)`", listed)
+        undescribed += [name for name in names if not re.search(rf"\b{name}\b", prose)]
+    assert undescribed == []

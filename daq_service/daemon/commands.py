@@ -81,6 +81,8 @@ class Commands:
                 return rig.align(request.height_m, request.device)
             case requests.Mark():
                 return self._mark(request)
+            case requests.Doubt():
+                return self._doubt(request.text)
             case requests.Simulate():
                 return self._simulate(request)
             case requests.Dismiss():
@@ -162,6 +164,12 @@ class Commands:
         message = f"mark{'' if recording else ', with no trial running'}: {request.text}"
         whose = {"trial_id": trial_id} if trial_id else {}
         return self._rig.engine.post("mark", message, t_s=t_s, text=request.text, **whose)
+
+    def _doubt(self, text: str) -> Fields:
+        trial_id = self._trials.taking_marks_at(time.perf_counter())
+        if trial_id is None:
+            raise RefusedError("No trial is running, so there is none to doubt.")
+        return self._rig.engine.post("warning", text, doubt=True, trial_id=trial_id)
 
     def _marks(self) -> Fields:
         recent, trial = self._rig.engine.publisher.recent, self._trials.running

@@ -33,7 +33,14 @@ def serve(config: Config) -> None:
     ) as client:
         markers = None
         if config.lsl.markers:
-            markers = Markers(config.lsl.markers, search(Patience()), ahead_s, client.mark, _log)
+            markers = Markers(
+                config.lsl.markers,
+                search(Patience()),
+                ahead_s,
+                client.mark,
+                lambda text: client.command("doubt", text=text),
+                _log,
+            )
         say_ready()
         # The daemon still shows the notices of a bridge that has died.
         say_notices([])

@@ -1,5 +1,6 @@
 """Turns the markers of named streams into marks, and tells of any that may not have become one."""
 
+import contextlib
 import threading
 import time
 from collections import deque
@@ -71,6 +72,7 @@ class Markers:
         search: Callable[[], Sequence[Stream]],
         ahead_s: float,
         mark: Callable[[str, float], Fields],
+        doubt: Callable[[str], object],
         log: Callable[[str], None],
         *,
         now: Callable[[], float] = time.perf_counter,
@@ -78,7 +80,7 @@ class Markers:
         check_every_s: float = _CHECK_EVERY_S,
     ) -> None:
         self._names, self._search, self._ahead_s = names, search, ahead_s
-        self._mark, self._log = mark, log
+        self._mark, self._doubt, self._log = mark, doubt, log
         self._now, self._start, self._check_every_s = now, start, check_every_s
         self._searched_at_s = now() + _SEARCH_S
         self.trials = TrialTimes()
@@ -86,7 +88,7 @@ class Markers:
         self._work = threading.Event()
         self._in_hand: Mark | None = None
         self._outcomes: deque[_Outcome] = deque()
-        self._doubts: deque[Mark] = deque()
+        self._doubts: deque[str] = deque()
         self._trial: TrialTime | None = None
         """The last to have begun. The losses and the doubts below are those since then."""
         self._losses: dict[tuple[str, str], _Notice] = {}
@@ -112,7 +114,9 @@ class Markers:
         """Passes on one mark of each sender. Returns whether there was any."""
         marked = False
         while self._doubts:
-            self._pass_on(self._doubts.popleft())
+            # The notice stands, whatever becomes of this.
+            with contextlib.suppress(DaqError):
+                self._doubt(self._doubts.popleft())
         for sender in self.senders:
             mark = self._in_hand = sender.next_mark()
             if mark:
@@ -217,8 +221,7 @@ class Markers:
         for notice in notices:
             if notice.casts_doubt and notice.stream not in self._doubted:
                 self._doubted.add(notice.stream)
-                text = f'LSL stream "{notice.stream}": markers may be missing'
-                self._doubts.append(Mark(notice.stream, text, self._now()))
+                self._doubts.append(f'Markers of the LSL stream "{notice.stream}" may be missing.')
                 self._work.set()
 
 

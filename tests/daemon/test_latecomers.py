@@ -5,6 +5,7 @@ import pytest
 
 from daq_service.client import Client
 from daq_service.errors import InputError, RefusedError
+from daq_service.storage.formats import read_measurement
 from daq_service.storage.recording import open_recording
 from daq_service.testing.clients import simulated_rig_client
 from daq_service.wire.recent import Recent
@@ -34,6 +35,17 @@ def test_the_rig_is_ready_for_a_trial_whose_marks_a_latecomer_can_ask_for(rig):
     rig.stop_trial()
     assert rig.marks() == []
     assert open_recording(file).path.is_relative_to(rig.directory)
+
+
+def test_another_programs_doubt_is_a_finding_of_the_running_trial_and_no_mark(rig):
+    with pytest.raises(RefusedError, match="No trial is running"):
+        rig.command("doubt", text="Too early")
+    file = rig.start_trial("S01", "doubted")["file"]
+    rig.command("doubt", text="The screen froze")
+    rig.stop_trial()
+    measurement = read_measurement(file)
+    (finding,) = [one for one in measurement.findings if one.code == "doubted"]
+    assert finding.text.startswith("The screen froze. This began") and not measurement.marks
 
 
 def test_a_latecomers_window_has_the_rows_that_were_published_before_it_came(rig):

@@ -57,7 +57,7 @@ def outages(pylsl, process):
         process.stdin.write(f"{text}\n".encode())
         until(lambda said: text in marks, text)
 
-    markers = Markers(["cues"], search(patience), 0.0, mark, print, check_every_s=0.05)
+    markers = Markers(["cues"], search(patience), 0.0, mark, print, print, check_every_s=0.05)
     (info,) = pylsl.resolve_byprop("name", "cues", timeout=PATIENCE_S)
     tcp, udp = (
         re.search(rf"<v4{kind}_port>(\d+)", info.as_xml())[1] for kind in ("data", "service")

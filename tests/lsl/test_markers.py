@@ -10,7 +10,7 @@ from daq_service.lsl.sender import Marker
 
 # The sender's clock is 500 s behind LSL's here, which is 30 s ahead of the samples' clock.
 BEHIND_S, AHEAD_S = 500.0, 30.0
-DOUBT = 'LSL stream "cues": markers may be missing'
+DOUBT = 'Markers of the LSL stream "cues" may be missing.'
 
 
 @dataclass(eq=False)
@@ -65,11 +65,13 @@ class Lab:
     def __init__(self, stream):
         self.now_s, self.trial_id, self.error = 90.0, None, None
         self.stream, self.listed, self.marks, self.log = stream, [stream], [], []
+        self.doubts = []
         self.markers = Markers(
             ["cues"],
             lambda: self.listed,
             AHEAD_S,
             self.mark,
+            self.doubts.append,
             self.log.append,
             now=lambda: self.now_s,
             start=lambda work: None,
@@ -139,10 +141,10 @@ def test_markers_that_liblsl_withholds_are_counted_and_told_until_the_next_trial
     lab.listed = [FakeStream("second")]
     lab.turn()
     assert "3 are lost" in lab.turn()
-    assert lab.texts == [DOUBT]
+    assert (lab.doubts, lab.texts) == ([DOUBT], [])
     lab.begin("b")
     assert lab.turn() == ""
-    assert lab.texts == [DOUBT]
+    assert (lab.doubts, lab.texts) == ([DOUBT], [])
 
 
 @pytest.mark.parametrize("from_the_start", [False, True])
@@ -164,7 +166,7 @@ def test_each_outage_has_its_remedy_and_marks_resume(from_the_start, tcp, udp, r
     assert lab.turn() == ""
     lab.stream.send(b"go", 102.5)
     lab.turn()
-    assert lab.texts == [*doubts, "go"]
+    assert (lab.doubts, lab.texts) == (doubts, ["go"])
     assert lab.marks[-1] == ("go", 102.5)
 
 
@@ -247,7 +249,7 @@ def test_a_marker_that_the_daemon_does_not_take_is_logged_and_told(lab):
     lab.error = None
     lab.stream.send(b"kept", 100.5)
     assert "not recorded. No daemon answers." in lab.turn()
-    assert sorted(lab.texts) == [DOUBT, "kept"]
+    assert (lab.doubts, lab.texts) == ([DOUBT], ["kept"])
     assert '"lost" of "cues" at 0.2500 s of the trial a' in lab.log[0]
 
 
@@ -268,7 +270,7 @@ def test_a_bridge_that_starts_during_a_trial_tells_its_recording():
     for _ in range(2):
         lab.markers.trials.hear_status({"trial": {"trial_id": "a", "elapsed_s": 5}}, lab.now_s)
         lab.turn()
-    assert lab.texts == [DOUBT]
+    assert (lab.doubts, lab.texts) == ([DOUBT], [])
 
 
 def test_markers_that_wait_when_the_daemon_stops_go_to_the_log(lab):

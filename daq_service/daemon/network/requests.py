@@ -23,6 +23,7 @@ Lean = Annotated[float, Meta(ge=-1000, le=1000)]
 Position = Annotated[float, Meta(ge=-2000, le=2000)]
 Reach = Annotated[float, Meta(gt=0, le=1000)]
 CountIn = Annotated[float, Meta(ge=0, le=60)]
+Remark = Annotated[str, Meta(min_length=1, max_length=2000)]
 StepIndex = Annotated[int, Meta(ge=0)]
 Seconds = Annotated[float, Meta(ge=-1e10, le=1e10)]
 
@@ -91,8 +92,12 @@ class Align(Request, frozen=True):
 
 
 class Mark(Request, frozen=True):
-    text: Annotated[str, Meta(min_length=1, max_length=2000)]
+    text: Remark
     t_s: Seconds | None = None
+
+
+class Doubt(Request, frozen=True):
+    text: Remark
 
 
 class TrialStart(Request, frozen=True):
@@ -293,6 +298,7 @@ REQUESTS: dict[str, type[Request]] = {
     "tare": Tare,
     "align": Align,
     "mark": Mark,
+    "doubt": Doubt,
     "trial_start": TrialStart,
     "trial_stop": TrialStop,
     "trial_redo": TrialRedo,

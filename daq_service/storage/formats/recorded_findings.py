@@ -98,6 +98,8 @@ def _standing_warnings(device: Any) -> list[str]:
 
 def _fault(event: Event, config: Config, in_trial: bool) -> Finding | None:
     kind = event["kind"]
+    if kind == "warning" and event.get("doubt"):
+        return Finding("check", _sentence(str(event.get("message", ""))), code=Code.DOUBTED)
     zeroing = kind == "tare" or (kind == "alarm" and event.get("cause") == "tare")
     # Format 1 had one plate, and did not name it.
     name = str(event.get("device", "plate" if zeroing else ""))
