@@ -23,7 +23,7 @@ from daq_service.analysis.choosing.selection import (
 )
 from daq_service.analysis.choosing.visits import Visits, oldest_first, visit_of
 from daq_service.analysis.phrases import some
-from daq_service.analysis.result import PlainResult, Result
+from daq_service.analysis.result import PlainResult, Result, lab_names
 from daq_service.analysis.statistics.contrasts import Row, contrast, correct, correct_effects
 from daq_service.analysis.statistics.layout import By, Cell, CellLayout
 from daq_service.analysis.statistics.reliability import reliability
@@ -33,7 +33,8 @@ from daq_service.analysis.statistics.two_by_two import effects_of
 from daq_service.analysis.statistics.two_samples import Correction
 from daq_service.analysis.tables.frame import as_results
 from daq_service.errors import InputError
-from daq_service.methods.metrics import CATALOGUE
+from daq_service.methods.metrics.catalogue import BUILT_IN, metric_named
+from daq_service.methods.metrics.lab import installed_metrics
 from daq_service.methods.metrics.sway import edge_in_words
 
 if TYPE_CHECKING:
@@ -84,8 +85,8 @@ def compare(
     """
     if isinstance(metrics, str):
         metrics = [metrics]
-    check_metrics(metrics)
     typed = settled(as_results(results), include)
+    check_metrics(metrics, typed)
     order = Visits(typed)
     chosen = choose(typed, order, sources, conditions, visits, groups)
     testing = Testing(baseline, romberg, correction, pool_visits, log)
@@ -109,7 +110,7 @@ def compare_chosen(
         for metric in metrics:
             repeats = {cell: repeats_of(own, metric) for cell, own in cells.items()}
             if any(repeats.values()):
-                for key, row in _rows(repeats, layout, testing, CATALOGUE[metric].signed):
+                for key, row in _rows(repeats, layout, testing, metric_named(metric).signed):
                     found[key].append({"source": source, "metric": metric} | row)
     if not found["groups"] and chosen.results:
         raise InputError(
@@ -144,14 +145,18 @@ def compare_chosen(
     }
 
 
-def check_metrics(names: Sequence[str]) -> None:
+def check_metrics(names: Sequence[str], given: Sequence[Result] = ()) -> None:
+    """A lab's metric needs no plugin if it is in the ``given`` results."""
+    known = [*BUILT_IN, *installed_metrics(), *lab_names(given)]
     for name in names:
-        if name not in CATALOGUE:
-            close = difflib.get_close_matches(name.lower(), CATALOGUE, n=1, cutoff=0.5)
+        if name not in known:
+            close = difflib.get_close_matches(name.lower(), known, n=1, cutoff=0.5)
             advice = (
                 f"Did you mean {close[0]}?" if close else "docs/researcher/metrics.md lists them."
             )
-            raise InputError(f"There is no metric {name!r}. {advice}")
+            raise InputError(
+                f"There is no metric {name!r}. {advice} If it is your lab's, install its plugin."
+            )
 
 
 def repeats_of(results: Sequence[Result], metric: str) -> dict[str, list[float]]:
@@ -241,11 +246,13 @@ def retest_reliability(visits: Sequence[Subjects]) -> Row | None:
 
 
 def _doubts_on_metrics(results: Sequence[Result], metrics: Sequence[str]) -> dict[str, str]:
-    found = {}
+    found: dict[str, str] = {}
     at_edge = Counter(name for result in results for name in result.at_edge)
     for metric in metrics:
-        label = CATALOGUE[metric].label
+        label = metric_named(metric).label
         offered = [result.metrics[metric] for result in results if metric in result.metrics]
+        if metric not in BUILT_IN:
+            found |= _doubts_on_plugin(results, metric)
         lacking = sum(not _is_number(value) for value in offered)
         if lacking:
             which = "1 result lacks" if lacking == 1 else f"{lacking} results lack"
@@ -256,11 +263,25 @@ def _doubts_on_metrics(results: Sequence[Result], metrics: Sequence[str]) -> dic
     return found
 
 
+def _doubts_on_plugin(results: Sequence[Result], metric: str) -> dict[str, str]:
+    """Tables from different PCs or days may be of different versions, or lack the plugin."""
+    found, label = {}, metric_named(metric).label
+    remedy = "Analyse all trials again, with one version of the plugin."
+    origins = sorted({r.lab_metrics[metric].origin for r in results if metric in r.lab_metrics})
+    if len(origins) > 1:
+        found[f"The values of “{label}” are from different plugins: {some(origins)}."] = remedy
+    without = sum(metric not in result.metrics for result in results)
+    if without:
+        share = f"{without} of {len(results)} results"
+        found[f"{share} were made without the plugin for “{label}”."] = remedy
+    return found
+
+
 def _without_logarithms(groups: Sequence[Row]) -> dict[str, str]:
     plain = dict.fromkeys(row["metric"] for row in groups if row["scale"] == Scale.DIFFERENCE)
     if not plain:
         return {}
-    labels = some(f"“{CATALOGUE[metric].label}”" for metric in plain)
+    labels = some(f"“{metric_named(metric).label}”" for metric in plain)
     return {f"These can be 0 or less, so they are tested without logarithms: {labels}.": ""}
 
 

@@ -1,12 +1,14 @@
 """The result of one source of one trial, and the plain values that the public functions give."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-from msgspec import Struct, field
+from msgspec import Struct, convert, field, to_builtins
 
 from daq_service.findings import Finding, Verdict
+from daq_service.methods.metrics.catalogue import BUILT_IN
+from daq_service.methods.metrics.lab import LabMetric
 from daq_service.methods.metrics.sway import edges_in_words
 from daq_service.storage.measurement import Mark
 from daq_service.study.plain_trial import plain_trial, trial_from
@@ -49,6 +51,8 @@ class Result(Struct, kw_only=True):
     reasons: dict[str, str] = field(default_factory=dict)
     at_edge: list[str] = field(default_factory=list)
     """As ``SwayMetrics.at_edge``."""
+    lab_metrics: dict[str, LabMetric] = field(default_factory=dict)
+    """Those among ``metrics`` that are from plugins."""
     preprocessing: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     findings: tuple[Finding, ...] = ()
@@ -63,7 +67,7 @@ class Result(Struct, kw_only=True):
 
     def as_dict(self) -> PlainResult:
         trial = self.trial
-        return {
+        plain = {
             "file": trial.file,
             "source": self.source,
             **plain_trial(trial),
@@ -79,6 +83,9 @@ class Result(Struct, kw_only=True):
             "notes": list(dict.fromkeys([*self.notes, *edges_in_words(self.at_edge)])),
             "findings": [finding.as_dict() for finding in self.findings],
         }
+        if self.lab_metrics:
+            plain["lab_metrics"] = to_builtins(self.lab_metrics)
+        return plain
 
     @classmethod
     def from_dict(cls, plain: Mapping[str, Any]) -> "Result":
@@ -92,6 +99,7 @@ class Result(Struct, kw_only=True):
             trial=trial_from(given),
             source=given["source"],
             **{key: given[key] for key in _AS_THEY_ARE if key in given},
+            lab_metrics=convert(given.get("lab_metrics", {}), dict[str, LabMetric]),
             label_doubts=tuple(given.get("label_doubts", ())),
             say=Say(given.get("counts"), given.get("why_not", ""), *flags),
         )
@@ -103,6 +111,12 @@ _AS_THEY_ARE = (
     *("problem", "reasons", "preprocessing", "notes", "warnings", "device_verdict", "at_edge"),
     "amended_labels",
 )
+
+
+def lab_names(results: Iterable[Result]) -> list[str]:
+    """Of the metrics in these results that are from plugins, which this PC need not have."""
+    names = dict.fromkeys(name for result in results for name in result.metrics)
+    return [name for name in names if name not in BUILT_IN]
 
 
 def _figures_in(summary: str) -> dict[str, Any]:

@@ -19,6 +19,7 @@ from daq_service.analysis.settings import Settings
 from daq_service.analysis.sources import NET
 from daq_service.errors import InputError
 from daq_service.findings import Code, Finding, verdict_of
+from daq_service.methods.metrics.lab import described_metrics
 from daq_service.storage.formats import ReadOptions
 from daq_service.storage.formats.recordings import read_recording
 from daq_service.storage.measurement import Mark, Measurement
@@ -170,6 +171,7 @@ def _results(
             reasons=one.metrics.reasons,
             amended_labels=trial.amended_labels,
             at_edge=list(one.metrics.at_edge),
+            lab_metrics=described_metrics(),
             preprocessing=one.preprocessing,
             notes=list(dict.fromkeys(notes)),
             findings=findings,

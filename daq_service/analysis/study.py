@@ -11,7 +11,7 @@ from daq_service.analysis.choosing.rows import content_of, settled
 from daq_service.analysis.choosing.selection import Selection, choose
 from daq_service.analysis.choosing.visits import Visits
 from daq_service.analysis.comparison import DEFAULT_METRICS, Testing, check_metrics, compare_chosen
-from daq_service.analysis.result import PlainResult, Result
+from daq_service.analysis.result import PlainResult, Result, lab_names
 from daq_service.analysis.settings import Settings
 from daq_service.analysis.statistics.layout import By
 from daq_service.analysis.statistics.two_samples import Correction
@@ -19,7 +19,8 @@ from daq_service.analysis.tables.folders import find_files
 from daq_service.analysis.tables.frame import as_results
 from daq_service.analysis.tables.labels import BatchLabels, Labelling
 from daq_service.errors import InputError
-from daq_service.methods.metrics import CATALOGUE
+from daq_service.methods.metrics.catalogue import BUILT_IN
+from daq_service.methods.metrics.lab import installed_metrics
 from daq_service.methods.metrics.sway import metric_names
 from daq_service.study.files import other_trial
 from daq_service.study.trial import Fault
@@ -45,10 +46,13 @@ class Study:
     since: str | None = None
     label_columns: Sequence[str] = ()
     log: bool = False
+    takes_tables: bool = False
+    """A table may have a lab's metric that this PC lacks, so ``check_metrics`` waits for it."""
 
     def __post_init__(self) -> None:
         # A slip should show before a long batch, not after it.
-        check_metrics(self.names)
+        if not self.takes_tables:
+            self.check_metrics()
         if self.label_columns and not self.labels:
             raise InputError("--label-column names a column of a table. Give that as --labels.")
         self.labelled([])
@@ -57,10 +61,20 @@ class Study:
     def labelling(self) -> Labelling:
         return Labelling(self.pattern, self.labels, self.label_columns)
 
+    def check_metrics(self, at_hand: Sequence[Result] = ()) -> None:
+        """Results that are ``at_hand`` may have a lab's own metrics."""
+        if "all" not in self.metrics:
+            check_metrics(self.metrics, at_hand)
+
     @property
     def names(self) -> list[str]:
-        chosen = CATALOGUE if "all" in self.metrics else self.metrics or DEFAULT_METRICS
-        return list(dict.fromkeys(chosen))
+        if "all" in self.metrics:
+            return [*BUILT_IN, *installed_metrics()]
+        return list(dict.fromkeys(self.metrics or DEFAULT_METRICS))
+
+    def names_for(self, results: Iterable[Result]) -> list[str]:
+        """All metrics are those of the results, whichever plugins this PC has."""
+        return [*BUILT_IN, *lab_names(results)] if "all" in self.metrics else self.names
 
     def files(
         self, paths: Iterable[str | Path], on_skip: Callable[[str], object] | None = None
@@ -107,7 +121,7 @@ class Study:
         typed = self._settled(results)
         order = Visits(typed)
         testing = Testing(self.baseline, self.romberg, self.correction, self.pool_visits, self.log)
-        return compare_chosen(self._choose(typed, order), order, self.names, by, testing)
+        return compare_chosen(self._choose(typed, order), order, self.names_for(typed), by, testing)
 
     def _choose(self, results: Sequence[Result], order: Visits) -> Selection:
         return choose(results, order, self.sources, self.conditions, self.visits, self.groups)

@@ -22,8 +22,9 @@ from daq_service.cli.analysis_options import (
 from daq_service.cli.common import json_option, warn
 from daq_service.cli.reading import reading_options
 from daq_service.cli.study_options import label_options, tell_of_design
-from daq_service.methods.metrics import CATALOGUE
+from daq_service.methods.metrics.catalogue import metric_named
 from daq_service.methods.metrics.sway import edges_in_words
+from daq_service.plugin_survey import broken_plugins
 from daq_service.storage.formats import ReadOptions
 
 _HEADLINE = ("path_length_mm", "mean_velocity_mm_s", "rms_distance_mm", "ellipse_area_mm2")
@@ -54,6 +55,8 @@ def analyze_command(
     if as_csv and as_json:
         raise click.UsageError("Give --csv or --json. --out FILE goes with either.")
     files = study.files(paths, warn)
+    for text in broken_plugins():
+        warn(text)
     design, labels = Design(), study.labels_of_files(files)
     as_text = not (as_csv or as_json or out)
     failed = printed = 0
@@ -121,7 +124,7 @@ def _page(result: Result) -> str:
     axes = ("planar", "ap", "ml", "rd")
     rows: dict[str, dict[str, str]] = {}
     for name, value in result.metrics.items():
-        metric = CATALOGUE[name]
+        metric = metric_named(name)
         label = name if metric.axis == "planar" else name.replace(f"_{metric.axis}", "", 1)
         rows.setdefault(label, {})[metric.axis] = _cell(value, 12)
     lines.append(f"\n  {'':<34}{'planar':>12}{'AP':>12}{'ML':>12}{'radius':>12}")

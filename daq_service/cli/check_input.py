@@ -12,7 +12,7 @@ import click
 
 from daq_service.cli.common import json_option, rig_file, warn
 from daq_service.cli.reading import reading_options
-from daq_service.config import Config, load_config
+from daq_service.config import Config, load_without_plugins
 from daq_service.config.calibration import calibration_of
 from daq_service.errors import InputError
 from daq_service.labchecks.bench import Bench, Operator, under_test
@@ -83,11 +83,13 @@ def bench_options(*faults: str) -> Decorator:
             context = click.get_current_context()
             caller = context.find_object(Caller)
             if caller is None:
-                caller = Caller(load_config(rig_file(read_options.config_path)), _Terminal())
+                caller = Caller(
+                    load_without_plugins(rig_file(read_options.config_path)), _Terminal()
+                )
             rig, operator = caller.config, caller.operator
             measures = faults and not (files or simulate or values.get("amplitude_v"))
             running = running_config(rig.network) if measures else None
-            if running and read_options.config_path and running.devices != rig.devices:
+            if running and read_options.config_path and _checkable(running) != _checkable(rig):
                 warn("The daemon runs with other settings than this file's, and those are checked.")
             config, names = under_test(rig := running or rig, devices)
             check = context.command.name or ""
@@ -150,6 +152,10 @@ def _naming_slips(bench: Bench) -> Iterator[None]:
         if slip_text and slip_text not in str(error):
             raise InputError(f"{slip_text} With these settings the check fails: {error}") from None
         raise
+
+
+def _checkable(config: Config) -> dict[str, object]:
+    return {**config.active_plates, **config.active_imus}
 
 
 def _require_new_plot(plot: Path | None) -> None:

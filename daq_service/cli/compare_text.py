@@ -18,7 +18,7 @@ from daq_service.analysis.statistics.naming import (
 )
 from daq_service.analysis.statistics.scale import Scale
 from daq_service.cli.study_folder import columns
-from daq_service.methods.metrics import CATALOGUE
+from daq_service.methods.metrics.catalogue import metric_named
 from daq_service.study.score import score_name
 from daq_service.study.trial import file_name
 
@@ -99,7 +99,7 @@ def in_full(found: Found) -> Iterator[str]:
         )
     labels = {source["source"]: source["label"] for source in found["sources"]}
     for (source, metric), block in blocks.items():
-        title = f"{CATALOGUE[metric].label_with_unit} of the {labels[source]}"
+        title = f"{metric_named(metric).label_with_unit} of the {labels[source]}"
         yield from (f"{title} (--source {source} --metric {metric})", *block, "")
     yield from _times(found)
     spread = "Geometric mean ×/ SD as a factor" if found["log"] else "Mean ± SD"

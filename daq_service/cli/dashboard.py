@@ -7,7 +7,7 @@ import click
 
 from daq_service.cli.common import config_option, warn
 from daq_service.cli.console import stop_on_signals
-from daq_service.config.loading import load_config, load_for_set_up
+from daq_service.config.loading import load_for_set_up, load_without_plugins
 from daq_service.dashboard.site_config import Settings
 
 
@@ -22,7 +22,7 @@ def dashboard_command(config_path: Path | None, setup: bool) -> None:
         for problem in problems:
             warn(problem)
     else:
-        config = load_config(config_path)
+        config = load_without_plugins(config_path)
     settings = Settings.of(config.network, config.recording.directory)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from daq_service.dashboard.server import serve

@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from daq_service.cli.common import config_option, echo_json, json_option, warn
-from daq_service.config import NetworkConfig, load_config
+from daq_service.config import NetworkConfig, load_without_plugins
 from daq_service.errors import InputError
 from daq_service.service import key_folder
 from daq_service.wire.keys import RIGHTS
@@ -113,7 +113,7 @@ def remove(name: str, config_path: Path | None, folder: Path | None, only: str |
 
 
 def _locate(config_path: Path | None, folder: Path | None) -> tuple[Path, NetworkConfig]:
-    network = load_config(config_path).network
+    network = load_without_plugins(config_path).network
     beside = (config_path.parent if config_path else Path()) / "keys"
     return (folder or Path(network.keys or beside)).absolute(), network
 

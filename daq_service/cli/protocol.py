@@ -12,7 +12,7 @@ from daq_service.cli.leading import Prompter, step_title
 from daq_service.cli.remote import naming_options
 from daq_service.cli.trial import armed_option, visit_option
 from daq_service.client import Client
-from daq_service.config import load_config
+from daq_service.config import load_without_plugins
 from daq_service.study.plain_files import one_spelling
 from daq_service.study.protocol import Progress, new_run
 from daq_service.study.protocol_definition import (
@@ -54,7 +54,7 @@ def protocol_command() -> None:
 def _load(name: str, config_path: Path | None) -> Protocol:
     if name.lower().endswith(".toml"):
         return load_protocol(Path(name))
-    return find_protocol(name, load_config(config_path).recording.directory)
+    return find_protocol(name, load_without_plugins(config_path).recording.directory)
 
 
 def _timing(durations: tuple[str, ...]) -> Timing:
@@ -81,7 +81,7 @@ def _timing(durations: tuple[str, ...]) -> Timing:
 @json_option
 def list_protocols(config_path: Path | None, as_json: bool) -> None:
     """The built-in protocols, and the lab's own."""
-    protocols = describe_protocols(load_config(config_path).recording.directory)
+    protocols = describe_protocols(load_without_plugins(config_path).recording.directory)
     if as_json:
         echo_json(protocols)
         return

@@ -23,7 +23,7 @@ from daq_service.cli.reading import reading_options
 from daq_service.cli.study_folder import columns
 from daq_service.cli.study_options import choice_options, gather_results
 from daq_service.errors import InputError
-from daq_service.methods.metrics import CATALOGUE
+from daq_service.methods.metrics.catalogue import BUILT_IN, metric_named
 from daq_service.storage.formats import ReadOptions
 from daq_service.study.plain_files import checked_label, checked_text, save
 
@@ -77,7 +77,9 @@ def build(
     results, errors = gather_results(paths, study, settings, read_options, jobs)
     chosen = study.choose(results)
     chosen.require_any()
-    norms, notes = build_norms(chosen.results, study.names, sorted({*age_limits}))
+    norms, notes = build_norms(
+        chosen.results, study.names_for(chosen.results), sorted({*age_limits})
+    )
     if not norms:
         raise InputError(" ".join(["There are too few subjects for a reference.", *notes[:4]]))
     if files := {row["file"] for row in chosen.left_out}:
@@ -120,7 +122,7 @@ def show(table: str, as_json: bool) -> None:
 
 def _title(source: str, metric: str) -> str:
     """A table is a plain file, and may name a metric that this release does not have."""
-    measure = CATALOGUE[metric].label_with_unit if metric in CATALOGUE else metric
+    measure = metric_named(metric).label_with_unit if metric in BUILT_IN else metric
     return f"{measure} of the {source_label(source)}"
 
 

@@ -11,10 +11,10 @@ from daq_service.wire.format import Fields
 
 def ask_daemon(config_path: Path | None, command: str, /, **args: Any) -> Fields:
     # `daq trial list` shares a module with the commands that need these, and needs neither.
-    from daq_service.config import load_config
+    from daq_service.config import load_without_plugins
     from daq_service.wire.control import Endpoint, ask
 
-    network = load_config(config_path).network
+    network = load_without_plugins(config_path).network
     endpoint = Endpoint(network.control, network.keys, network.client_key)
     # An older daemon refuses an argument that it does not know, even with no value.
     given = {name: v for name, v in args.items() if v is not None and v is not False}

@@ -11,7 +11,7 @@ import msgspec
 from daq_service.cli.common import rig_file, warn
 from daq_service.cli.console import Console, log, stop_on_signals
 from daq_service.cli.reading import reading_options
-from daq_service.config import NetworkConfig, load_config
+from daq_service.config import NetworkConfig, load_without_plugins
 from daq_service.daemon.replay import open_replay
 from daq_service.dashboard.launcher import launched
 from daq_service.errors import ConfigError
@@ -33,7 +33,7 @@ def _with_token(network: NetworkConfig) -> NetworkConfig:
     if network.dashboard_token or not (path := rig_file(None)):
         return network
     try:
-        token = load_config(Path(path)).network.dashboard_token
+        token = load_without_plugins(Path(path)).network.dashboard_token
     except ConfigError as error:
         log.warning("running without a dashboard, since its token cannot be read: %s", error)
         return msgspec.structs.replace(network, dashboard="")
@@ -71,7 +71,9 @@ def replay_command(
 ) -> None:
     """Publish FILE through the live stages: a recording, or any file that `daq analyze` reads."""
     player = Player(file, read_options, start, end)
-    network = player.file.config.network
+    network, told = player.file.config.network, list(player.warnings)
+    for note in told:
+        warn(f"{file}: {note}")
     with Console(None) as console, open_replay(player, speed, stop_on_signals(), paused) as replay:
         log.info("publishing on %s, status on %s", network.publish, network.control)
         gc.freeze()
@@ -87,4 +89,5 @@ def replay_command(
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, signal.SIG_DFL)
     for warning in player.warnings:
-        warn(f"{file}: {warning}")
+        if warning not in told:
+            warn(f"{file}: {warning}")

@@ -10,7 +10,7 @@ import msgspec
 
 from daq_service.cli.common import config_option, echo_json, json_option, warn
 from daq_service.cli.study_folder import printable, progress, study_folder
-from daq_service.config import load_config
+from daq_service.config import load_without_plugins
 from daq_service.daemon.trials.disk.spare import spare_folder
 from daq_service.study import verification
 from daq_service.study.identity import absolute, begin_anew, name_from, require_drive
@@ -167,7 +167,7 @@ def _show(plan: WithdrawalPlan, remains: Sequence[Remainder]) -> None:
 
 
 def _spare(folder: Path, config_path: Path | None) -> Path:
-    recording = load_config(config_path).recording
+    recording = load_without_plugins(config_path).recording
     return spare_folder(msgspec.structs.replace(recording, directory=str(folder)))
 
 

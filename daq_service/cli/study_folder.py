@@ -26,9 +26,9 @@ include_option = click.option(
 def study_folder(folder: Path | None, config_path: Path | None, existing: bool = True) -> Path:
     """The folder that was given, or else the configuration's recordings folder."""
     if folder is None:
-        from daq_service.config import load_config
+        from daq_service.config import load_without_plugins
 
-        folder = Path(load_config(config_path).recording.directory)
+        folder = Path(load_without_plugins(config_path).recording.directory)
     if existing:
         require_folder(folder, "Give the study's folder, or its --config.")
     return folder

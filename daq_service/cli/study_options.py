@@ -85,12 +85,12 @@ def report_options(command: Command) -> Command:
 
 def study_options(command: Command) -> Command:
     """Add the options, and pass them to the command as ``study: Study``."""
-    return _as_study(command, (*_CHOICE, *_TESTS))
+    return _as_study(command, (*_CHOICE, *_TESTS), takes_tables=True)
 
 
 def choice_options(command: Command) -> Command:
     """The same for a command that tests nothing."""
-    return _as_study(command, _CHOICE)
+    return _as_study(command, _CHOICE, takes_tables=True)
 
 
 def label_options(command: Command) -> Command:
@@ -117,6 +117,7 @@ def gather_results(
             "Give those options to `daq analyze`."
         )
     results = results_of_tables(tables)
+    study.check_metrics(results)
     errors, trials = [], [file for file in files if file not in tables]
     for outcome in run_batch(trials, study.needs(settings), options, jobs, True, study.include):
         results += outcome.results
@@ -128,14 +129,16 @@ def gather_results(
     return labelled, errors
 
 
-def _as_study(command: Command, options: Sequence[Callable[[Command], Command]]) -> Command:
+def _as_study(
+    command: Command, options: Sequence[Callable[[Command], Command]], takes_tables: bool = False
+) -> Command:
     @functools.wraps(command)
     def wrapper(*args: Any, **values: Any) -> Any:
         given = {
             field.name: values.pop(field.name) for field in fields(Study) if field.name in values
         }
         given["sources"] = tuple(source.lower() for source in given.get("sources", ()))
-        return command(*args, study=Study(**given), **values)
+        return command(*args, study=Study(**given, takes_tables=takes_tables), **values)
 
     decorated: Command = wrapper
     for option in reversed(options):

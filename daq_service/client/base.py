@@ -44,9 +44,9 @@ class BaseClient(ABC, Generic[Answer]):
         cls, path: str | Path | None, *, topics: Iterable[str] = ALL_TOPICS, timeout_s: float = 10.0
     ) -> Self:
         """A client of the daemon that runs with this configuration file."""
-        from daq_service.config import load_config
+        from daq_service.config import load_without_plugins
 
-        network = load_config(path).network
+        network = load_without_plugins(path).network
         return cls(
             network.publish,
             network.control,

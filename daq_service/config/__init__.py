@@ -6,6 +6,7 @@ The names outside ``__all__`` are for the rest of this package.
 from daq_service.config.loading import config_from_dict as config_from_dict
 from daq_service.config.loading import config_to_dict as config_to_dict
 from daq_service.config.loading import load_config as load_config
+from daq_service.config.loading import load_without_plugins as load_without_plugins
 from daq_service.config.sections import HEIGHTS_M as HEIGHTS_M
 from daq_service.config.sections import KINDS as KINDS
 from daq_service.config.sections import (

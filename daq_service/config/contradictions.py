@@ -25,6 +25,8 @@ class Problem:
     key: str = ""
     left_out: bool = True
     """Whether something was left out for it. Otherwise settings contradict each other."""
+    lacks_plugin: bool = False
+    """The table may be right, on a PC that has the plugin for its kind."""
 
 
 def name_problems(tables: Mapping[str, Any]) -> Iterator[str]:
@@ -60,6 +62,8 @@ def contradictions(config: Config, given: Mapping[str, Mapping[str, Any]]) -> It
     A key whose value could not be read has None.
     """
     for name in config.named:
+        if name in config.stated:
+            continue
         for text in _device(config, name, given[name]):
             yield contradiction(config.section_of(name), text)
     yield from _shared_hardware(config)

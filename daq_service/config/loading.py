@@ -11,7 +11,8 @@ import msgspec
 
 from daq_service.config.broken_lines import salvage
 from daq_service.config.contradictions import Problem, contradiction
-from daq_service.config.sections import KINDS, Config, NetworkConfig, RecordingConfig
+from daq_service.config.lab_devices import lab_kinds_in, table_of
+from daq_service.config.sections import Config, NetworkConfig, RecordingConfig
 from daq_service.config.sifting import sift
 from daq_service.config.toml_file import read_toml_text, refuse
 from daq_service.errors import ConfigError
@@ -42,9 +43,18 @@ class Reading:
 
 def load_config(path: str | Path | None = None, base: Config | None = None) -> Config:
     """Read a TOML file. What it does not set comes from ``base``, or else from the defaults."""
+    return _load(path, base, with_plugins=True)
+
+
+def load_without_plugins(path: str | Path | None, base: Config | None = None) -> Config:
+    """The same for whoever runs no devices. Those of a lab's kinds stay as they are stated."""
+    return _load(path, base, with_plugins=False)
+
+
+def _load(path: str | Path | None, base: Config | None, with_plugins: bool) -> Config:
     if path is None:
         return base or Config()
-    reading = read_config(Path(path), base)
+    reading = read_config(Path(path), base, with_plugins)
     refuse(str(path), (problem.text for problem in reading.problems))
     return reading.config
 
@@ -68,12 +78,14 @@ def load_for_set_up(path: Path | None) -> tuple[Config, list[str]]:
     return config, [f"{path}: {problem.text}" for problem in reading.problems]
 
 
-def read_config(path: Path, base: Config | None = None) -> Reading:
+def read_config(path: Path, base: Config | None = None, with_plugins: bool = True) -> Reading:
     """Raises ``ConfigError`` only if the file has no text to read."""
-    return parse_config(read_toml_text(path), path.absolute().parent, base)
+    return parse_config(read_toml_text(path), path.absolute().parent, base, with_plugins)
 
 
-def parse_config(text: str, folder: Path, base: Config | None = None) -> Reading:
+def parse_config(
+    text: str, folder: Path, base: Config | None = None, with_plugins: bool = True
+) -> Reading:
     """Relative paths count from ``folder``."""
     text, broken = salvage(text)
     settings = tomllib.loads(text)
@@ -89,23 +101,25 @@ def parse_config(text: str, folder: Path, base: Config | None = None) -> Reading
         settings = _merge(config_to_dict(base), settings)
     elif isinstance(recording := settings.setdefault("recording", {}), dict):
         recording.setdefault("directory", _default_directory(folder))
-    config, found = sift(settings, problems)
+    config, found = sift(settings, problems, with_plugins)
     return Reading(config, (*problems, *found))
 
 
-def config_from_dict(settings: Mapping[str, Any], origin: str = "the configuration") -> Config:
+def config_from_dict(
+    settings: Mapping[str, Any], origin: str = "the configuration", with_plugins: bool = True
+) -> Config:
     """Validate nested settings. ``origin`` names where they came from in any error."""
-    config, problems = sift(settings)
+    config, problems = sift(settings, with_plugins=with_plugins)
     refuse(origin, (problem.text for problem in problems))
     return config
 
 
 def config_to_dict(config: Config) -> dict[str, Any]:
     """Every setting as plain values, without the dashboard's secret token."""
-    settings: dict[str, Any] = msgspec.to_builtins(config)
-    del settings["network"]["dashboard_token"]
-    for name, table in settings.pop("others").items():
-        settings.setdefault(f"{config.others[name].kind}s", {})[name] = table
+    settings: dict[str, Any] = msgspec.to_builtins(msgspec.structs.replace(config, others={}))
+    del settings["network"]["dashboard_token"], settings["others"]
+    for name, device in config.others.items():
+        settings.setdefault(f"{device.kind}s", {})[name] = table_of(device)
     for table in (settings["network"], settings["plate"], *settings["plates"].values()):
         for key in _STATED_ONLY_IF_SET:
             if key in table and not table[key]:
@@ -116,7 +130,7 @@ def config_to_dict(config: Config) -> dict[str, Any]:
 def _paths(settings: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any], str]]:
     """Each table that holds a path, with its name and the path's key."""
     places = [(section, settings.get(section), key) for section, key in _PATH_KEYS]
-    for kind in KINDS:
+    for kind in ("plate", "imu", *lab_kinds_in(settings)):
         if isinstance(devices := settings.get(f"{kind}s"), dict):
             places += [(f"{kind}s.{name}", table, "path") for name, table in devices.items()]
     for name, table, key in places:

@@ -6,6 +6,7 @@ from typing import Annotated, Any, ClassVar, Literal
 from msgspec import Meta, Struct, field
 from msgspec.structs import force_setattr, replace
 
+from daq_service.config.stated import StatedDevice
 from drivers.plate.outputs import EIGHT_CHANNELS, SIX_OUTPUTS, Outputs
 from drivers.simulated.faults import FaultKind
 
@@ -26,7 +27,7 @@ KINDS = {
     "plate": "daq_service.pipeline.kinds.plate",
     "imu": "daq_service.pipeline.kinds.imu",
 }
-"""Each kind of device, and the module whose ``KIND`` describes it. It loads on use."""
+"""Our kinds of device, and the module whose ``KIND`` describes each. Plugins add further ones."""
 
 
 class Section(Struct, frozen=True, forbid_unknown_fields=True):
@@ -205,6 +206,12 @@ class Config(Section, frozen=True):
     def active_imus(self) -> dict[str, ImuConfig]:
         """A trial's or a subject's sensor height is that of the first of them."""
         return {name: one for name, one in self.devices.items() if isinstance(one, ImuConfig)}
+
+    @property
+    def stated(self) -> dict[str, StatedDevice]:
+        """The devices that are switched on, and whose settings no plugin has read."""
+        unread = {name: one for name, one in self.others.items() if isinstance(one, StatedDevice)}
+        return {name: one for name, one in unread.items() if one.driver != "off"}
 
     @property
     def sync_adc(self) -> PlateConfig:

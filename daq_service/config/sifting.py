@@ -1,13 +1,15 @@
 """Parts the settings that can be used from those that cannot, and says why of each."""
 
 from collections.abc import Mapping, Sequence
-from importlib import import_module
 from typing import Any
 
 import msgspec
 
 from daq_service.config.contradictions import Problem, contradiction, contradictions, name_problems
-from daq_service.config.sections import KINDS, Config, ImuConfig, PlateConfig
+from daq_service.config.kind_lookup import is_known
+from daq_service.config.lab_devices import lab_device, lab_kinds_in
+from daq_service.config.sections import Config, ImuConfig, PlateConfig
+from daq_service.config.stated import StatedDevice
 from daq_service.config.toml_file import likely_slip, value_problem
 
 _BUILT_IN = {"plate": PlateConfig, "imu": ImuConfig}
@@ -15,10 +17,14 @@ _SECTIONS = {field.name: field.type for field in msgspec.structs.fields(Config)}
 
 
 def sift(
-    settings: Mapping[str, Any], known: Sequence[Problem] = ()
+    settings: Mapping[str, Any], known: Sequence[Problem] = (), with_plugins: bool = True
 ) -> tuple[Config, list[Problem]]:
-    """``known`` are the problems of the keys that have been left out of ``settings`` already."""
-    tables = {kind: settings.get(f"{kind}s", {}) for kind in KINDS}
+    """``known`` are the problems of the keys that have been left out of ``settings`` already.
+
+    Unless ``with_plugins``, the devices of a lab's kinds are taken as they are stated.
+    """
+    tables = {kind: settings.get(f"{kind}s", {}) for kind in (*_BUILT_IN, *lab_kinds_in(settings))}
+    of_devices = [f"{kind}s" for kind in tables]
     problems = [Problem("", text) for text in name_problems(tables)]
     if problems:
         tables = {}
@@ -26,15 +32,27 @@ def sift(
     for name, table in settings.items():
         if name == "others":
             problems.append(Problem(name, "unknown key others. Remove it."))
-        elif name[-1:] != "s" or name[:-1] not in KINDS:
+        elif name not in (*_SECTIONS, *of_devices) and is_known(name):
+            problems.append(
+                Problem(name, f"unknown key {name}. Begin each such device with [{name}s.NAME].")
+            )
+        elif name not in of_devices:
             sections |= _section(name, table, problems)
     config = msgspec.convert(sections, Config)
     given = {name: dict(sections.get(name, {})) for name in _BUILT_IN}
     further: dict[str, dict[str, Any]] = {"plates": {}, "imus": {}, "others": {}}
     for kind, devices in tables.items():
         for name, table in devices.items():
-            device = _device(kind, f"{kind}s.{name}", table, problems)
-            if device is not None:
+            at = f"{kind}s.{name}"
+            if kind in _BUILT_IN:
+                device = _device(_BUILT_IN[kind], at, table, problems)
+            elif with_plugins:
+                device = lab_device(kind, at, table)
+            else:
+                device = StatedDevice.of(kind, table)
+            if isinstance(device, Problem):
+                problems.append(device)
+            else:
                 further[f"{kind}s" if kind in _BUILT_IN else "others"][name] = device
                 given[name] = dict(table)
     config = msgspec.structs.replace(config, **further)
@@ -71,15 +89,10 @@ def _section(name: str, table: object, problems: list[Problem]) -> dict[str, Any
     return {name: usable}
 
 
-def _device(kind: str, at: str, table: Mapping[str, Any], problems: list[Problem]) -> Any:
-    """None for a lab's own kind with a problem, since its keys may have no defaults."""
-    section = _BUILT_IN.get(kind) or import_module(KINDS[kind]).KIND.settings
-    problem = value_problem(table, section, at)
-    if not problem:
+def _device(section: type, at: str, table: Mapping[str, Any], problems: list[Problem]) -> Any:
+    """A plate or an IMU, with the keys that can be used."""
+    if not value_problem(table, section, at):
         return msgspec.convert(table, section)
-    if kind not in _BUILT_IN:
-        problems.append(Problem(at, problem))
-        return None
     usable = {}
     for key, value in table.items():
         if problem := value_problem({key: value}, section, at):

@@ -34,10 +34,11 @@ from daq_service.daemon.trials.taking import Phase
 from daq_service.daemon.visit.lead import Lead
 from daq_service.daemon.visit.outlook import status_parts
 from daq_service.daemon.visit.panel import Panel
-from daq_service.daemon.waiting import AwakeClock
+from daq_service.daemon.waiting import AwakeClock, errand
 from daq_service.errors import RefusedError
 from daq_service.pipeline.stages import compile_stages
 from daq_service.pipeline.timeline import compile_timeline
+from daq_service.plugin_survey import broken_plugins
 from daq_service.wire.format import Fields
 from daq_service.wire.publisher import Publisher
 from daq_service.wire.recent import Recent
@@ -102,6 +103,7 @@ class Daemon:
         self._leftovers = Leftovers(folder, study)
         self._leftovers.start(self._results.make_up)
         self._more_notices: Callable[[], list[str]] = list
+        self._broken_plugins = errand(broken_plugins)
         self._status_due = 0.0
 
     def close(self) -> None:
@@ -266,6 +268,8 @@ class Daemon:
         alarms += filter(None, (self._continuous.alarm, lead.guide.saver.problem))
         notices = [*self._leftovers.notices(), *self._recordings.notices, *self._more_notices()]
         notices += filter(None, (trials.awake.problem, lead.keeper.notice))
+        if self._broken_plugins.done() and not self._broken_plugins.exception():
+            notices += self._broken_plugins.result()
         if trials.shut:
             notices.append("The daemon is stopping, and is finishing its files.")
         cut_off = [] if trials.taken else self._leftovers.cut_off

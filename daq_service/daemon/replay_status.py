@@ -53,7 +53,7 @@ class ReplayStatus:
     def _devices(self, stages: Stages) -> dict[str, Fields]:
         devices = {}
         for name, kind in self._player.file.kinds.items():
-            known = stages.shown(name, kind)
+            known = stages.shown(name, kind) | {"problem": stages.fault(name)}
             state = "running" if stages.newest(name) else "starting"
             if (monitor := self._monitors.get(name)) and monitor.last:
                 state = "running"

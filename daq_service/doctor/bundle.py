@@ -109,4 +109,11 @@ def _json(value: object) -> bytes:
 
 
 def _toml(settings: dict[str, Any]) -> str:
-    return tomlkit.dumps({key: table for key, table in settings.items() if table})
+    return tomlkit.dumps({key: _stated(table) for key, table in settings.items() if table})
+
+
+def _stated(table: Any) -> Any:
+    """TOML has no None, which a plugin's setting may be."""
+    if isinstance(table, dict):
+        return {key: _stated(value) for key, value in table.items() if value is not None}
+    return table

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 
 from daq_service import __version__
 from daq_service.config import Config, ImuConfig, PlateConfig
+from daq_service.config.contradictions import Problem
+from daq_service.config.lab_devices import with_plugins
 from daq_service.config.loading import Reading, read_config
 from daq_service.doctor.check import PC, Check
 from daq_service.doctor.connections import ni_check, port_check
@@ -54,8 +56,9 @@ class Examination:
         try:
             reading = read_config(self._path) if self._path else Reading(self._unnamed)
             part = "rig"
-            if reading.problems:
-                yield self._configuration_check(reading)
+            wrong = [problem for problem in reading.problems if not problem.lacks_plugin]
+            if wrong:
+                yield self._configuration_check(wrong)
             self.config = _sound_part(reading)
             yield from self._rig(reading)
         except (DaqError, DriverError) as error:
@@ -64,9 +67,9 @@ class Examination:
             failed = Check(PC, part, "cannot be examined")
             yield failed.fault("bad", f"{error}. Mend the faults above, and look again.")
 
-    def _configuration_check(self, reading: Reading) -> Check:
+    def _configuration_check(self, problems: list[Problem]) -> Check:
         check = Check(PC, "configuration", "cannot be used")
-        for problem in reading.problems:
+        for problem in problems:
             check.fault("bad", f"{self._path}: {problem.text}")
         return check
 
@@ -75,6 +78,10 @@ class Examination:
         if reading.is_sound("network"):
             status, held_here = find_daemon(config.network)
         live = status is not None and status["mode"] == "live"
+        # A daemon that runs has the plugins for its devices, and this Python needs none.
+        lacking = [problem for problem in reading.problems if problem.lacks_plugin]
+        if lacking and not live:
+            yield self._configuration_check(lacking)
         if status and live:
             self._rig_is_here = held_here
             self.config = daemon_config(config.network)
@@ -107,7 +114,7 @@ class Examination:
         if set(status["alarms"]) - _told_with_the_plates(status):
             # Their words can name a subject's file, and so must stay out of a bundle.
             check.fault("check", "The daemon has an alarm. `daq status` gives it, with its remedy.")
-        if self._path and given.devices != running.devices:
+        if self._path and _differ(given, running):
             check.fault(
                 "check",
                 "The daemon runs with other settings for its devices than this file has, and its "
@@ -180,6 +187,12 @@ class Examination:
             yield from plate.plate_checks(name, sample, settings)
         elif isinstance(settings, ImuConfig):
             yield from imu.imu_checks(name, sample)
+
+
+def _differ(given: Config, running: Config) -> bool:
+    """Without its plugin, nobody knows which settings a file leaves a device with."""
+    running, unread = with_plugins(running)
+    return given.devices != {k: one for k, one in running.devices.items() if k not in unread}
 
 
 def _sound_part(reading: Reading) -> Config:

@@ -5,12 +5,15 @@ import platform
 import struct
 import sys
 from collections.abc import Iterator
+from dataclasses import asdict
 from importlib import metadata
 
 from daq_service import __version__
 from daq_service.doctor import cpp_runtime
 from daq_service.doctor.check import PC, Check
 from daq_service.doctor.store_python import STORE_PYTHON, is_from_store
+from daq_service.plugin_survey import survey
+from daq_service.plugins import BrokenPlugin, Plugin
 
 _NEWEST_PYTHON = (3, 14)
 # Those with compiled parts, which can be installed and still fail to load.
@@ -32,6 +35,7 @@ def software_checks() -> Iterator[Check]:
     if sys.platform == "win32" or cpp_runtime.is_missing():
         yield _runtime()
     yield _libraries()
+    yield from map(_plugin, survey())
 
 
 def _python() -> Check:
@@ -45,6 +49,12 @@ def _python() -> Check:
     if is_from_store(sys.base_prefix):
         check.fault("check", STORE_PYTHON)
     return check
+
+
+def _plugin(found: Plugin | BrokenPlugin) -> Check:
+    if isinstance(found, Plugin):
+        return Check(PC, "plugin", found.title, asdict(found))
+    return Check(PC, "plugin", found.plugin.title, asdict(found.plugin)).fault("check", found.text)
 
 
 def _runtime() -> Check:

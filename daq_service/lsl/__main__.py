@@ -10,14 +10,14 @@ def main() -> None:
     line = lifeline.hold()
     import msgspec
 
-    from daq_service.config import Config
+    from daq_service.config import config_from_dict
     from daq_service.lsl.launcher import REMEDY
 
     try:
         from daq_service.lsl.bridge import serve
     except (ImportError, OSError, RuntimeError) as error:
         sys.exit(f"pylsl does not load ({' '.join(str(error).split())[:200]}). {REMEDY}")
-    serve(msgspec.json.decode(line, type=Config))
+    serve(config_from_dict(msgspec.json.decode(line)))
     # An ordinary exit would wait for the lifeline's read.
     os._exit(0)
 

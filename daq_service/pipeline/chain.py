@@ -6,6 +6,7 @@ from typing import Any
 import msgspec
 
 from daq_service.pipeline.kinds import Kind, source_name
+from daq_service.pipeline.kinds.guarded import GuardedStage
 from daq_service.pipeline.metrics_stage import MetricsStage
 from daq_service.pipeline.raw_block import Index, RateHz, RawBlock
 from daq_service.wire.publisher import Publisher
@@ -17,6 +18,7 @@ class SavedChain(msgspec.Struct):
     next: Index
     stage: list[float]
     windows: list[bytes]
+    fault: str = ""
 
 
 class Chain:
@@ -49,21 +51,34 @@ class Chain:
 
         # Biofeedback waits for the derived samples, so they leave first.
         self.latest = derived = self.stage.process(block.rows)
-        publisher.samples(self._topic, kind.derived, first, derived, t_read)
+        if kind.topic:
+            publisher.samples(self._topic, kind.derived, first, derived, t_read)
         if kind.publishes_raw:
-            publisher.samples(self._raw_topic, kind.columns, first, block.rows, t_read)
+            # Without its plugin, only a device's blocks know its columns.
+            publisher.samples(self._raw_topic, block.kind.columns, first, block.rows, t_read)
         self._next = first + len(derived)
         return derived
 
+    @property
+    def fault(self) -> str:
+        """Why a lab's stage has been given up, if it has."""
+        return self.stage.fault if isinstance(self.stage, GuardedStage) else ""
+
     def state(self) -> dict[str, Any]:
-        return {
+        state = {
             "rate_hz": self.rate_hz,
             "next": self._next,
             "stage": self.stage.state(),
             "windows": self.metrics.state(),
         }
+        return state | {"fault": self.fault} if self.fault else state
 
     def restore(self, saved: SavedChain) -> None:
         self._next = saved.next
+        # Without its plugin, a device has no stage and no paths.
+        if not self.kind.topic:
+            return
+        if isinstance(self.stage, GuardedStage):
+            self.stage.fault = self.stage.fault or saved.fault
         self.stage.restore(saved.stage)
         self.metrics.restore(saved.windows)

@@ -7,11 +7,12 @@ from typing import Annotated, TypeVar
 import numpy as np
 from msgspec import Meta
 
+from daq_service.config.stated import RATES_HZ
 from daq_service.pipeline.kinds import Kind, kind_named
 from drivers.source import Floats
 
 Index = Annotated[int, Meta(ge=0, le=2**53)]
-RateHz = Annotated[float, Meta(ge=1, le=1e5)]
+RateHz = Annotated[float, Meta(ge=RATES_HZ[0], le=RATES_HZ[1])]
 Other = TypeVar("Other")
 _AS_NAMED = Kind()
 

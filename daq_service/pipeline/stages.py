@@ -116,6 +116,11 @@ class Stages:
         chain = self._chains.get(device)
         return bool(chain and isinstance(chain.stage, ImuStage) and chain.stage.forward_is_vertical)
 
+    def fault(self, device: str) -> str:
+        """Why the stage of a lab's device has been given up, if it has."""
+        chain = self._chains.get(device)
+        return chain.fault if chain else ""
+
     def shown(self, device: str, kind: Kind) -> Fields:
         """For a device's status: its settings in force, and its newest values."""
         settings, newest = self._config.named[device], self.newest(device)

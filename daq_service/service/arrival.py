@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from daq_service.config import load_config
+from daq_service.config import load_without_plugins
 from daq_service.errors import DaqError, NoAnswerError
 from daq_service.service.keeper import DAEMON_LOG, ENDED, KEEPER_LOG, NOT_STARTED, START_S
 from daq_service.wire.control import Endpoint, ask
@@ -21,7 +21,7 @@ _FAILED_STARTS = 3
 
 
 def status_of(config_path: Path, timeout_s: float = _ASK_S) -> Fields | None:
-    network = load_config(config_path).network
+    network = load_without_plugins(config_path).network
     with contextlib.suppress(NoAnswerError):
         endpoint = Endpoint(network.control, network.keys, network.client_key)
         status: Fields = ask(endpoint, "status", {}, timeout_s)

@@ -105,5 +105,5 @@ def daemon_config(network: "NetworkConfig") -> "Config":
     from daq_service.config import config_from_dict
 
     reply = ask(Endpoint(network.control, network.keys, network.client_key), "config", {})
-    running = config_from_dict(reply["config"], "the daemon's configuration")
+    running = config_from_dict(reply["config"], "the daemon's configuration", with_plugins=False)
     return structs.replace(running, network=network)

@@ -1,7 +1,6 @@
-"""A further kind of device takes one module and one line of the table, and nothing else."""
+"""A line in the table KINDS adds a kind of device, as an entry point does."""
 
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,10 +11,10 @@ from daq_service.storage.playback import read_messages
 from daq_service.storage.recording import open_recording
 from daq_service.wire.format import ALL_TOPICS
 from tests.daemon_process import DaemonProcess, write_config
+from tests.fakes.plugins import EXAMPLE, visible
 from tests.subscriber import Received
 
-ROOT = Path(__file__).parents[2]
-MODULE = "tests.pipeline.breathing_belt"
+MODULE = "released_belt"
 WITH_THE_LINE = (
     f"from daq_service.config import KINDS; KINDS['belt'] = '{MODULE}'\n"
     "from daq_service.cli.main import main; main()"
@@ -23,15 +22,24 @@ WITH_THE_LINE = (
 
 
 @pytest.fixture(autouse=True)
-def with_the_line(monkeypatch):
+def with_the_line(monkeypatch, tmp_path):
+    """The module has its names from where the first releases had them."""
+    (tmp_path / f"{MODULE}.py").write_text(
+        "from daq_service.config import Section\n"
+        "from daq_service.pipeline.kinds import Health, Kind, Stage\n"
+        "from lab_belt.belt import Belt\n"
+        "KIND = Belt()\n"
+    )
     monkeypatch.setitem(KINDS, "belt", MODULE)
+    with visible(tmp_path, EXAMPLE):
+        yield
 
 
 def test_it_is_configured_published_watched_recorded_and_replayed(tmp_path):
     config = write_config(tmp_path, plate={"driver": "off"}, belts={"waist": {"mm_per_v": 3}})
     prefix, live = (sys.executable, "-c", WITH_THE_LINE), Received()
     with (
-        DaemonProcess(config, prefix=prefix, env={"PYTHONPATH": str(ROOT)}) as daemon,
+        DaemonProcess(config, prefix=prefix) as daemon,
         daemon.client(ALL_TOPICS) as client,
     ):
         live.until(client, lambda message: message.topic == "waist.raw" and message["first"] > 100)
@@ -56,7 +64,10 @@ def test_its_settings_are_checked_like_any_other():
         config_from_dict({"belts": {"waist": {"mm_per_volt": 3}}})
 
 
-def test_the_manual_shows_this_very_module():
-    code = Path(__file__).with_name("breathing_belt.py").read_text("utf-8")
-    manual = (ROOT / "docs" / "programmer" / "devices.md").read_text("utf-8")
+def test_the_manual_shows_the_example():
+    code = (EXAMPLE / "lab_belt" / "belt.py").read_text("utf-8")
+    manual = (EXAMPLE.parents[1] / "docs" / "programmer" / "devices.md").read_text("utf-8")
     assert code[code.index("class Belt(Kind)") :] in manual
+    code = (EXAMPLE / "lab_belt" / "metrics.py").read_text("utf-8")
+    manual = (EXAMPLE.parents[1] / "docs" / "programmer" / "adding-a-metric.md").read_text("utf-8")
+    assert code[code.index("def ") :] in manual

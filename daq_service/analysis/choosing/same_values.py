@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from daq_service.analysis.phrases import telling_paths
 from daq_service.analysis.result import Result
+from daq_service.methods.metrics.catalogue import BUILT_IN
 from daq_service.study.files import original_first
 from daq_service.study.trial import Decision, Fault
 
@@ -55,7 +56,8 @@ def _runs_of_alike(results: Sequence[Result]) -> list[list[Result]]:
 def _are_alike(first: Result, second: Result) -> bool:
     for name, value in first.metrics.items():
         other = second.metrics.get(name)
-        if value is None or other is None:
+        # A lab's metric may be of another version in the copy, or may draw random numbers.
+        if value is None or other is None or name not in BUILT_IN:
             continue
         if not math.isclose(value, other, rel_tol=_TOLERANCE, abs_tol=_TOLERANCE):
             return False

@@ -21,6 +21,7 @@ from daq_service.methods.metrics import SwayMetrics, com_agreement, sway_metrics
 from daq_service.methods.metrics.catalogue import names_in
 from daq_service.methods.metrics.core import tilt_metrics
 from daq_service.methods.metrics.isway import isway_metrics
+from daq_service.methods.metrics.lab import lab_metrics
 from daq_service.methods.metrics.resample import interpolate
 from daq_service.methods.metrics.sway import withheld
 from daq_service.storage.measurement import Measurement, device_label
@@ -57,6 +58,7 @@ def measure(
             continue
         fell = _fell(path, settings, lost_s)
         metrics = _metrics(source, path, settings, fell or path.problem)
+        metrics = _joined(metrics, lab_metrics(path.path_mm, path.rate_hz, metrics.problem))
         foot = source.kind == "plate" and source.name != body
         whole_body = not foot or (path.load_share or 0.0) >= WHOLE_BODY_SHARE
         done = _all_steps(path, metrics)

@@ -20,7 +20,7 @@ from daq_service.analysis.report.methods.measures import LISTED_METRICS
 from daq_service.analysis.report.trial import ReportedTrial
 from daq_service.analysis.result import Result
 from daq_service.analysis.usual.summary import Summarizer
-from daq_service.methods.metrics import CATALOGUE
+from daq_service.methods.metrics.catalogue import metric_named
 
 
 @dataclass(frozen=True)
@@ -92,6 +92,6 @@ def _environment() -> Environment:
     )
     environment.globals.update(sections=sections, tables=tables, study_tables=study_tables)
     environment.globals.update(words=wording, phrases=phrases)
-    environment.globals.update(catalogue=CATALOGUE, version=__version__)
+    environment.globals.update(metric_named=metric_named, version=__version__)
     environment.filters["first_capital"] = wording.first_capital
     return environment

@@ -14,7 +14,8 @@ from daq_service.analysis.report.drawing import WIDTH_IN, svg
 from daq_service.analysis.report.trial import MASS, ReportedTrial
 from daq_service.analysis.report.trial_figures import Panel, reach_mm
 from daq_service.analysis.report.wording import for_operator, shortened, source_name, span
-from daq_service.methods.metrics import CATALOGUE
+from daq_service.analysis.result import lab_names
+from daq_service.methods.metrics.catalogue import BUILT_IN
 from daq_service.methods.metrics.sway import edges_in_words
 
 _PLOTTED = ("mean_velocity_mm_s", "rms_distance_mm", "ellipse_area_mm2", "mean_frequency_hz")
@@ -72,7 +73,8 @@ class TrialSection:
 
     def all_metrics(self, radial: bool = False) -> list[tables.Table]:
         """Those of the plane and its axes, or those of the radius."""
-        names = [name for name in CATALOGUE if CATALOGUE[name].group != "agreement"]
+        names = [name for name in BUILT_IN if BUILT_IN[name].group != "agreement"]
+        names += lab_names(self.trial.results.values())
         return tables.metrics_tables(self.trial, names, ("rd",) if radial else tables.THREE_AXES)
 
     def edge_notes(self) -> list[str]:

@@ -22,7 +22,7 @@ from daq_service.analysis.report.drawing import (
 from daq_service.analysis.report.trial import ReportedTrial
 from daq_service.analysis.report.trial_figures import finish_spectra, legend, legend_of
 from daq_service.analysis.report.wording import metric_label, shortened
-from daq_service.methods.metrics import CATALOGUE
+from daq_service.methods.metrics.catalogue import metric_named
 
 Cells = Sequence[dict[str, Any]]
 """``compare``'s ``groups`` of one source and metric."""
@@ -70,7 +70,7 @@ def _metric_panels(figure: Figure, rows: Sequence[Cells]) -> list[Axes]:
     count = len(rows) if is_narrow(figure) else max(2, len(rows))
     grid = side_by_side(figure, count, share_y=True)
     for axes, cells in zip(grid, rows, strict=False):
-        metric = CATALOGUE[cells[0]["metric"]]
+        metric = metric_named(cells[0]["metric"])
         axes.set(title=textwrap.fill(metric_label(metric.name), 24), xlabel=metric.unit)
         axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
         axes.grid(visible=False, axis="y")

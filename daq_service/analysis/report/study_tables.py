@@ -24,7 +24,7 @@ from daq_service.analysis.statistics.layout import By
 from daq_service.analysis.statistics.naming import interaction_in_words, main_effect_in_words
 from daq_service.analysis.statistics.scale import Scale
 from daq_service.analysis.statistics.two_samples import describe
-from daq_service.methods.metrics import CATALOGUE
+from daq_service.methods.metrics.catalogue import metric_named
 from daq_service.study.score import score_name
 
 Column = dict[str, dict[str, Any]]
@@ -63,7 +63,7 @@ def _mean_rows(columns: Sequence[Column], with_units: bool) -> list[list[str]]:
     """A row for each metric, and the counts unless they are all 1."""
     rows = []
     for name in dict.fromkeys(name for column in columns for name in column):
-        unit = [CATALOGUE[name].unit] * with_units
+        unit = [metric_named(name).unit] * with_units
         rows.append([metric_label(name), *unit, *(_spread(column, name) for column in columns)])
     for label, key in (("Subjects", "subjects"), ("Trials", "trials")):
         counts = [max(row.get(key, 1) for row in column.values()) for column in columns]
@@ -117,7 +117,7 @@ def test_tables(found: dict[str, Any], source: str) -> list[tuple[str, Table]]:
     for row in found["comparisons"]:
         tests = [row["tests"][name] for name in SHOWN_TESTS[row["design"]]]
         if row["source"] == source and any(test["p"] is not None for test in tests):
-            cells = [metric_label(row["metric"]), CATALOGUE[row["metric"]].unit]
+            cells = [metric_label(row["metric"]), metric_named(row["metric"]).unit]
             cells += [_counts(row), *_difference(row)]
             rows = pairs.setdefault(pair := (row["first"], row["second"], row["design"]), [])
             for test in tests:

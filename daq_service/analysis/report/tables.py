@@ -23,8 +23,14 @@ from daq_service.analysis.result import Result
 from daq_service.analysis.statistics.two_samples import describe
 from daq_service.config.calibration import CalibrationState
 from daq_service.labchecks.log import CHECK_TITLES
-from daq_service.methods.metrics import CATALOGUE
-from daq_service.methods.metrics.catalogue import AXES, names_in, stem_label
+from daq_service.methods.metrics.catalogue import (
+    AXES,
+    BUILT_IN,
+    LAB,
+    metric_named,
+    names_in,
+    stem_label,
+)
 from daq_service.storage.measurement import device_label
 
 _CALIBRATIONS: dict[str, str] = {
@@ -54,7 +60,7 @@ _CAUSES = {
 }
 _AGREEMENT_PLACES = {"com_correlation": 3, "com_lag": 1}
 THREE_AXES = ("planar", "ap", "ml")
-_NAMES = {(metric.stem, metric.axis): name for name, metric in CATALOGUE.items()}
+_NAMES = {(metric.stem, metric.axis): name for name, metric in BUILT_IN.items()}
 
 
 @dataclass(frozen=True)
@@ -67,6 +73,14 @@ class Table:
     """Headings above the columns of numbers, and how many each spans."""
     strong: Collection[tuple[int, int]] = ()
     """The row and column of each cell that stands out."""
+
+
+@dataclass(frozen=True)
+class _MetricRow:
+    label: str
+    unit: str
+    names: dict[str, str]
+    """By axis."""
 
 
 def metrics_tables(
@@ -83,29 +97,39 @@ def _metrics_table(results: Sequence[Result], names: Iterable[str], axes: Sequen
     """A row for each metric's stem, with its axes side by side under each source."""
     titles = [source_name(result.source, result.kind) for result in results]
     rows = []
-    for stem, unit in {CATALOGUE[name].stem: CATALOGUE[name].unit for name in names}.items():
+    for row in _metric_rows(names):
         cells = [
-            metric_value(name, values[name])
-            if (name := _NAMES.get((stem, axis), "")) in values
-            else ""
+            metric_value(name, values[name]) if name in values else ""
             for values in (result.metrics for result in results)
-            for axis in axes
+            for name in (row.names.get(axis, "") for axis in axes)
         ]
         if any(cells):
-            rows.append([stem_label(stem), unit, *cells])
+            rows.append([row.label, row.unit, *cells])
     if len(axes) == 1:
         return Table(["Metric", "Unit", *titles], rows, 2)
     head = ["Metric", "Unit", *[AXES[axis] for axis in axes] * len(results)]
     return Table(head, rows, 2, [(title, len(axes)) for title in titles])
 
 
+def _metric_rows(names: Iterable[str]) -> list[_MetricRow]:
+    """A lab's metric has a row of its own, even if it has the stem of one of ours."""
+    rows = {}
+    for metric in map(metric_named, names):
+        if metric.group == LAB:
+            rows[LAB, metric.name] = _MetricRow(metric.label, metric.unit, {"planar": metric.name})
+        else:
+            by_axis = {axis: _NAMES.get((metric.stem, axis), "") for axis in AXES}
+            rows["", metric.stem] = _MetricRow(stem_label(metric.stem), metric.unit, by_axis)
+    return list(rows.values())
+
+
 def agreement_table(trials: Sequence[ReportedTrial]) -> Table:
     """One trial's values, or mean and SD over several."""
     rows = []
-    for stem in dict.fromkeys(CATALOGUE[name].stem for name in names_in("agreement")):
+    for stem in dict.fromkeys(metric_named(name).stem for name in names_in("agreement")):
         names, cells = [_NAMES[stem, axis] for axis in THREE_AXES], []
         # Lags are some thousandths of a second.
-        unit, scale = ("ms", 1000) if stem == "com_lag" else (CATALOGUE[names[0]].unit, 1)
+        unit, scale = ("ms", 1000) if stem == "com_lag" else (metric_named(names[0]).unit, 1)
         for name in names:
             values = [trial.results[trial.compared_imu].metrics[name] for trial in trials]
             found = describe(scale * np.array([value for value in values if value is not None]))

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from datetime import datetime
 
 from daq_service.analysis.sources import describe_source
-from daq_service.methods.metrics import CATALOGUE
+from daq_service.methods.metrics.catalogue import metric_named
 
 _SOURCE_NAMES = {
     "plate": "Plate CoP",
@@ -36,11 +36,11 @@ def for_operator(text: str) -> str:
 
 
 def metric_label(name: str) -> str:
-    return CATALOGUE[name].label
+    return metric_named(name).label
 
 
 def with_unit(name: str) -> str:
-    return CATALOGUE[name].label_with_unit
+    return metric_named(name).label_with_unit
 
 
 def number(value: float | None, digits: int = 3) -> str:
@@ -58,7 +58,7 @@ def fixed(value: float | None, places: int) -> str:
 
 def metric_value(name: str, value: float | None) -> str:
     """What may lie at zero has a fixed number of decimals."""
-    metric = CATALOGUE[name]
+    metric = metric_named(name)
     places = 0 if metric.unit == "count" else _PLACES.get(metric.stem)
     return number(value) if places is None else fixed(value, places)
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 from daq_service.analysis.result import PlainResult, Result
 from daq_service.analysis.tables.table import NEEDED_COLUMNS, results_in
 from daq_service.errors import InputError
-from daq_service.methods.metrics import CATALOGUE
 from daq_service.optional import load_pandas
+from daq_service.result_columns import OTHER_COLUMNS
 from daq_service.storage.formats.rows import Rows, column_name
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ def frame_of(rows: Iterable[Mapping[str, object]], columns: Sequence[str]) -> "D
     pandas = load_pandas()
     frame = pandas.DataFrame([list(map(row.get, columns)) for row in rows], columns=list(columns))
     # Converting leaves each column in a block of its own, which pandas warns of. A copy joins them.
-    return frame.astype({name: float for name in columns if name in CATALOGUE}).copy()
+    return frame.astype({name: float for name in columns if name not in OTHER_COLUMNS}).copy()
 
 
 def as_results(given: "Sequence[Result | PlainResult] | DataFrame") -> list[Result]:

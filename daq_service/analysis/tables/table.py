@@ -6,19 +6,21 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TextIO
 
+from msgspec import structs
+
 from daq_service.analysis.phrases import some
 from daq_service.analysis.result import PlainResult, Result
 from daq_service.analysis.settings import PRESETS, Settings
 from daq_service.errors import InputError
-from daq_service.methods.metrics import CATALOGUE
-from daq_service.methods.metrics.catalogue import names_in
+from daq_service.methods.metrics.catalogue import BUILT_IN, names_in
+from daq_service.methods.metrics.lab import LabMetric, installed_metrics
 from daq_service.methods.metrics.sway import metric_names
+from daq_service.result_columns import HEAD, LAB_METRICS, OTHER_COLUMNS, STUDY, TAIL
 from daq_service.storage.formats.code_page import code_page_warnings
 from daq_service.storage.formats.rows import Rows, first_words, read_rows
 from daq_service.storage.spreadsheet import SpreadsheetWriter
 
 NEEDED_COLUMNS = ("subject", "condition")
-_HEAD = ("file", "subject", "condition", "source", "started", "redo_of")
 _WORDS = (
     *("visit", "group", "sex", "protocol", "outcome", "verdict", "why_not", "excluded", "kind"),
     *("trial_id", "study_id", "run_id"),
@@ -30,17 +32,6 @@ _NUMBERS = (
 _KEYWORDS = ("outcome", "verdict", "kind")
 """Our own words, which a spreadsheet may have put in capitals."""
 _FLAGS = ("counts", "time_counts", "last_attempt", "feedback", "whole_body", "simulated")
-_STUDY = (
-    *("visit", "group", "age_years", "sex", "protocol", "repeat", "attempt", "outcome", "verdict"),
-    *("counts", "why_not", "excluded", "held_s", "time_counts", "duration_s", "planned_s"),
-    *("feedback", "body_weight_n", "stature_m", "sensor_height_m", "kind", "whole_body"),
-    *("load_share", "marks", "operator_notes", "amendments"),
-)
-_TAIL = (
-    *("problem", "reasons", "warnings", "preprocessing", "notes"),
-    *("trial_id", "study_id", "order", "run_id", "run_number", "steps", "attempts", "last_attempt"),
-    *("simulated", "at_edge", "label_doubts", "amended_labels"),
-)
 # A spreadsheet saves these two in its own language.
 _TRUE = ("true", "1", "yes", "y", "wahr", "vrai", "verdadero", "vero", "waar", "verdadeiro")
 _FALSE = ("false", "0", "no", "n", "falsch", "faux", "falso", "onwaar")
@@ -63,7 +54,9 @@ def column_names(settings: Settings) -> list[str]:
     preset = PRESETS[settings.preset]
     metrics = metric_names(True, settings.extended or preset.extended)
     more = names_in("tilt", "agreement", *["isway"] * preset.isway)
-    return [*_HEAD, *_STUDY, *dict.fromkeys([*metrics, *more]), *_TAIL]
+    lab = installed_metrics()
+    names = [*HEAD, *STUDY, *dict.fromkeys([*metrics, *more]), *lab, *TAIL]
+    return [*names, LAB_METRICS] if lab else names
 
 
 def rows_of(path: Path, results: Sequence[Result], error: str) -> Iterator[Mapping[str, object]]:
@@ -78,6 +71,7 @@ def rows_of(path: Path, results: Sequence[Result], error: str) -> Iterator[Mappi
             "marks": " | ".join(f"{mark.t_s:.3f} s: {mark.text}" for mark in result.marks),
             "amendments": " | ".join(amendments),
             "label_doubts": " | ".join(result.label_doubts),
+            LAB_METRICS: " | ".join(f"{k}: {one.origin}" for k, one in result.lab_metrics.items()),
             "reasons": " ".join(reasons),
             "preprocessing": result.preprocessing["summary"],
             **{
@@ -91,7 +85,7 @@ def rows_of(path: Path, results: Sequence[Result], error: str) -> Iterator[Mappi
 def is_result_table(path: Path) -> bool:
     """Whether a file begins like a table of results, and not like one of samples."""
     head = "" if path.suffix.lower() in (".mcap", ".c3d") else first_words(path)
-    return "subject" in head and any(name in head for name in CATALOGUE)
+    return "subject" in head and any(name in head for name in (*BUILT_IN, LAB_METRICS))
 
 
 def read_results(path: Path) -> list[Result]:
@@ -120,7 +114,9 @@ def results_in(table: Rows, path: Path) -> list[Result]:
     results = []
     # A row that names no trial holds units or totals.
     rows = [(n, r) for n, r in table.rows if r.get("file") or r["subject"] or r["condition"]]
-    commas = any("," in row[name] for _, row in rows for name in row if name in CATALOGUE)
+    stated = {line: _lab_metrics_in(row) for line, row in rows}
+    metrics = {*BUILT_IN, *installed_metrics(), *(name for own in stated.values() for name in own)}
+    commas = any("," in row[name] for _, row in rows for name in row if name in metrics)
     for line, row in rows:
         where, source = f"{path}, line {line}", row.get("source", "")
         warnings = [row["warnings"]] if row.get("warnings") else []
@@ -129,9 +125,9 @@ def results_in(table: Rows, path: Path) -> list[Result]:
         numbers = {
             name: read_number(cell, commas, f"{where}: {name}")
             for name, cell in row.items()
-            if name in CATALOGUE or name in _NUMBERS
+            if name in metrics or name in _NUMBERS
         }
-        result: PlainResult = {key: row.get(key, "") for key in (*_HEAD, *_WORDS, "problem")}
+        result: PlainResult = {key: row.get(key, "") for key in (*HEAD, *_WORDS, "problem")}
         result |= {key: numbers.pop(key) for key in _NUMBERS if key in numbers}
         result |= {key: _flag(row[key], f"{where}: {key}") for key in _FLAGS if row.get(key)}
         result |= {key: result[key].lower() for key in _KEYWORDS}
@@ -145,8 +141,19 @@ def results_in(table: Rows, path: Path) -> list[Result]:
             "label_doubts": [text for text in row.get("label_doubts", "").split(" | ") if text],
             "at_edge": [name for name in row.get("at_edge", "").lower().split() if name in numbers],
         }
-        results.append(Result.from_dict(result))
+        results.append(structs.replace(Result.from_dict(result), lab_metrics=stated[line]))
     return results
+
+
+def _lab_metrics_in(row: Mapping[str, str]) -> dict[str, LabMetric]:
+    """The cell has "name: package version" for each. Their columns may have been deleted."""
+    found = {}
+    for entry in row.get(LAB_METRICS, "").split(" | "):
+        name, _, origin = entry.partition(": ")
+        if name and name in row and name not in OTHER_COLUMNS and name not in BUILT_IN:
+            package, _, version = origin.partition(" ")
+            found[name] = LabMetric(package, version)
+    return found
 
 
 def _flag(cell: str, where: str) -> bool:

@@ -21,6 +21,7 @@ from daq_service.analysis.settings import Settings
 from daq_service.analysis.sources import describe_source
 from daq_service.analysis.usual.reference import Reference, settings_of
 from daq_service.analysis.usual.standing import fits_but_for_filter
+from daq_service.methods.metrics.lab import LabMetric, described_metrics
 from daq_service.storage.formats import ReadOptions
 from daq_service.storage.measurement import Measurement
 from daq_service.storage.result_file import result_path
@@ -41,6 +42,16 @@ class _StoredSource(Struct):
     whole_body: bool
     problem: str
     preprocessing: dict[str, Any]
+    lab_metrics: dict[str, LabMetric] = {}
+
+    @property
+    def has_the_labs_metrics(self) -> bool:
+        """Those of the packages as they are now. A plugin that failed may have been mended."""
+        return all(
+            self.lab_metrics.get(name) == now
+            and (self.problem or self.metrics.get(name) is not None)
+            for name, now in described_metrics().items()
+        )
 
 
 class _Stored(Struct):
@@ -151,6 +162,8 @@ class History:
         except (OSError, msgspec.DecodeError, UnicodeError):
             return []
         if stored.stamp != trial.judgement.stamp:
+            return []
+        if not all(source.has_the_labs_metrics for source in stored.results):
             return []
         # The year of birth may have been set since.
         subject = subject_near(path, trial.subject) or Subject(trial.subject)

@@ -63,7 +63,11 @@ class LiveRig:
 
     def _count(self, entry: RawBlock | Fields) -> None:
         if isinstance(entry, RawBlock):
-            self.monitors[entry.device].count(entry)
+            name = entry.device
+            self.monitors[name].count(entry)
+            if name in self.config.others:
+                self.devices[name].note_fault(self.engine.stages.fault(name))
+                self.devices[name].note_fault(self.monitors[name].fault)
 
     def start(self) -> None:
         for device in self.devices.values():
@@ -156,6 +160,8 @@ class LiveRig:
             for name, device in self.devices.items()
             if device.state in ("down", "stalled")
         ]
+        for name, device in self.devices.items():
+            alarms += [f"{name}: {fault}" for fault in device.faults]
         alarms += [
             f"The {self.devices[name].label} has lost its zero. Clear it and tare again."
             for name, tare in self.plates.tares.items()
@@ -190,7 +196,8 @@ class LiveRig:
             known["tare"] = tare.report()
             known |= calibration_report(self.calibrations[name])
         known |= {"warnings": device.warnings, "overruns": device.ring.overruns}
-        return device_report(device.kind.name, state, problem=device.problem, **known)
+        problem = device.problem or " ".join(device.faults)
+        return device_report(device.kind.name, state, problem=problem, **known)
 
     def index_at(self, name: str, now: float) -> int:
         """The next sample of a device, counting on through a silence. Hold the engine."""

@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 
 from daq_service.pipeline.kinds import Health
+from daq_service.pipeline.kinds.guarded import GuardedHealth
 from daq_service.pipeline.raw_block import RawBlock
 from daq_service.wire.format import Fields, new_event
 
@@ -32,6 +33,11 @@ class Monitor:
         rows, channels = self._health.scan(block.rows, block.clipped)
         if rows:
             self._note_clipping(block, rows, channels)
+
+    @property
+    def fault(self) -> str:
+        """Why the health of a lab's kind has been given up, if it has."""
+        return self._health.fault if isinstance(self._health, GuardedHealth) else ""
 
     def clipping(self, now: float) -> list[str]:
         """The channels that have clipped just now."""

@@ -13,6 +13,7 @@ from daq_service.daemon.rig import suspend
 from daq_service.daemon.rig.engine import Engine
 from daq_service.daemon.waiting import AwakeClock
 from daq_service.pipeline.kinds import kind_of
+from daq_service.pipeline.kinds.guarded import GuardedKind
 from daq_service.pipeline.raw_block import RawBlock
 from daq_service.pipeline.ring import Ring
 from daq_service.pipeline.timeline import Timeline
@@ -51,6 +52,8 @@ class Supervisor:
         self.problem = ""
         self.doubts: list[str] = []
         """Warnings about the settings, which stand for the whole run."""
+        self.faults: list[str] = []
+        """Of a plugin's stage or health. They stand for the whole run, and the samples go on."""
         self._warned: deque[str] = deque(maxlen=_WARNINGS_KEPT)
         self.refusal: SetupError | None = None
         """Set if the very first attempt shows that the settings cannot work."""
@@ -109,13 +112,22 @@ class Supervisor:
 
     def for_header(self) -> Fields:
         info = self.info or SourceInfo("")
-        return {
+        described: Fields = {
             "kind": self.kind.name,
             "description": info.description,
             "counts_loss": info.counts_loss,
             "details": dict(info.details),
             "warnings": self.warnings,
         }
+        if isinstance(self.kind, GuardedKind):
+            described |= {"plugin": self.kind.plugin.origin, "faults": list(self.faults)}
+        return described
+
+    def note_fault(self, text: str) -> None:
+        if text and text not in self.faults:
+            self.faults.append(text)
+            message = f"{self.device}: {text}"
+            self._engine.post("warning", message, device=self.device, cause="plugin")
 
     def between_reads(self, errand: Callable[[], None]) -> None:
         """Have the device's own thread call ``errand``, as a source serves only one thread."""

@@ -25,6 +25,10 @@ _UNITS = {
     "count": "count",
     "": "",
 }
+# A name that ends in "_rad_s" or "_per_s" is not in seconds.
+_BEGINNINGS_OF_UNITS = ("per", "rad", "cm", "cm2", "m", "m2", "mm", "mm2", "deg", "deg2", "n")
+LAB = "lab"
+"""The group of the metrics that plugins add."""
 AXES = {"planar": "planar", "ap": "AP", "ml": "ML", "rd": "radius"}
 _SIGNED = ("centre", "ellipse_angle", "ap_ml_correlation", "com_correlation", "com_lag")
 _STEMS = {
@@ -72,6 +76,8 @@ class Metric:
     @property
     def label(self) -> str:
         """For people, such as "Mean velocity, AP"."""
+        if self.group == LAB:
+            return self.stem.replace("_", " ").capitalize()
         if self.axis == "planar":
             return stem_label(self.stem)
         return f"{stem_label(self.stem)}, {AXES[self.axis]}"
@@ -79,7 +85,7 @@ class Metric:
     @property
     def signed(self) -> bool:
         """Its sign is a direction, so a ratio of two values means nothing."""
-        return self.stem in _SIGNED
+        return self.group != LAB and self.stem in _SIGNED
 
     @property
     def label_with_unit(self) -> str:
@@ -199,7 +205,7 @@ _GROUPS: dict[str, list[tuple[str, str, tuple[str, ...], str, str]]] = {
     ],
 }
 
-CATALOGUE: dict[str, Metric] = {
+BUILT_IN: dict[str, Metric] = {
     name: Metric(name, stem, axis, _UNITS[unit], formula, source, group)
     for group, rows in _GROUPS.items()
     for stem, unit, axes, formula, source in rows
@@ -209,4 +215,15 @@ CATALOGUE: dict[str, Metric] = {
 
 
 def names_in(*groups: str) -> list[str]:
-    return [name for name, metric in CATALOGUE.items() if metric.group in groups]
+    return [name for name, metric in BUILT_IN.items() if metric.group in groups]
+
+
+def metric_named(name: str) -> Metric:
+    """Any other name than ours is a lab's. Its unit and label need no plugin: they are in it."""
+    if name in BUILT_IN:
+        return BUILT_IN[name]
+    for ending in sorted(filter(None, _UNITS), key=len, reverse=True):
+        stem = name.removesuffix(f"_{ending}")
+        if stem != name and stem.rpartition("_")[2] not in _BEGINNINGS_OF_UNITS:
+            return Metric(name, stem, "planar", _UNITS[ending], "", "", LAB)
+    return Metric(name, name, "planar", "", "", "", LAB)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from daq_service.methods.metrics.catalogue import CATALOGUE, names_in
+from daq_service.methods.metrics.catalogue import BUILT_IN, metric_named, names_in
 from daq_service.methods.metrics.core import as_path, core_metrics
 from daq_service.methods.metrics.diffusion import BREAK_S, diffusion_metrics
 from daq_service.methods.metrics.fluctuation import fluctuation_metrics
@@ -134,7 +134,7 @@ def sway_metrics(
     values, reasons = {}, {}
     still_axes = [axis for axis, flat in zip(("ap", "ml"), still, strict=True) if flat]
     for name in metric_names(angular, extended):
-        metric, value = CATALOGUE[name], float(found.get(name, math.nan))
+        metric, value = BUILT_IN[name], float(found.get(name, math.nan))
         values[name] = value if math.isfinite(value) else math.nan
         if math.isfinite(value):
             continue
@@ -152,7 +152,7 @@ def sway_metrics(
 
 def edge_in_words(name: str) -> str:
     """For a metric in ``SwayMetrics.at_edge``."""
-    group = _GROUPS.get(CATALOGUE[name].group)
+    group = _GROUPS.get(metric_named(name).group)
     return group.at_edge if group else ""
 
 
@@ -160,7 +160,7 @@ def edges_in_words(names: Iterable[str]) -> list[str]:
     """A sentence for those of each group."""
     alike: dict[str, list[str]] = {}
     for name in names:
-        alike.setdefault(edge_in_words(name), []).append(CATALOGUE[name].label)
+        alike.setdefault(edge_in_words(name), []).append(metric_named(name).label)
     return [f"{words} This concerns: {'; '.join(own)}." for words, own in alike.items()]
 
 

@@ -3,7 +3,16 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from daq_service.config import Config, Forward, ImuConfig, PlateConfig, load_config, read_toml
+from daq_service.config import (
+    Config,
+    Forward,
+    ImuConfig,
+    PlateConfig,
+    load_without_plugins,
+    read_toml,
+)
+from daq_service.config.lab_devices import misspelt_tables
+from daq_service.config.toml_file import refuse
 from daq_service.errors import ConfigError
 from daq_service.storage.formats.options import ReadOptions
 
@@ -57,9 +66,13 @@ class Settings:
 
 def load_over(path: str | Path | None, recorded: Config | None) -> Config:
     """A file's settings over a recording's, whose plates cannot become of the other kind."""
-    if path is None or recorded is None:
-        return load_config(path, recorded)
+    if path is None:
+        return recorded or Config()
     tables = read_toml(Path(path))
+    # A correction that passed for a lab's device would be left out without a word.
+    refuse(str(path), misspelt_tables(tables, recorded or Config()))
+    if recorded is None:
+        return load_without_plugins(path)
     further = tables.get("plates")
     for name, plate in recorded.active_plates.items():
         table = tables.get("plate")
@@ -73,7 +86,7 @@ def load_over(path: str | Path | None, recorded: Config | None) -> Config:
                 f"{path}: [{recorded.section_of(name)}] is another kind of plate than the recorded "
                 f"one, which has {plate.signals.words}. Give a file with that plate's {key}."
             )
-    return load_config(path, recorded)
+    return load_without_plugins(path, recorded)
 
 
 def _imu(config: Config | None, device: str) -> ImuConfig:

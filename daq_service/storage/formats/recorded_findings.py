@@ -1,14 +1,14 @@
 """All that a recording knows against its own samples, as findings."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 from daq_service.config import Config
 from daq_service.config.calibration import Calibration, calibration_of
 from daq_service.findings import Code, Finding, lasts_as_planned
 from daq_service.storage.measurement import device_label
-from daq_service.storage.recording.contents import Contents
+from daq_service.storage.recording.contents import Contents, Track
 from daq_service.storage.recording.layout import Event, Trial
 
 # The last blocks of two devices may be a moment apart, but not a second.
@@ -49,22 +49,34 @@ def trial_events(contents: Contents) -> Iterator[Event]:
 
 
 def _length_s(contents: Contents) -> float:
-    return max((len(t.trial) / t.rate_hz for t in contents.tracks.values()), default=0.0)
+    return max((len(t.trial) / t.rate_hz for t in _timing(contents)), default=0.0)
+
+
+def _timing(contents: Contents) -> Iterable[Track]:
+    """The tracks that say how long the trial was. A lab's driver may misstate its rate."""
+    return (contents.of_sway or contents.tracks).values()
 
 
 def _completeness(contents: Contents) -> Iterator[Finding]:
     tracks, end, trial = contents.tracks, contents.end, contents.header.trial
     reached_s = max(
-        ((min(t.runs[-1].stop, t.trial.stop) - t.trial.start) / t.rate_hz for t in tracks.values()),
+        (
+            (min(t.runs[-1].stop, t.trial.stop) - t.trial.start) / t.rate_hz
+            for t in _timing(contents)
+        ),
         default=0.0,
     )
     for name, settings in contents.reader.config.devices.items():
         label, track = device_label(name, settings.kind), tracks.get(name)
+        # The sway of a trial stands without a lab's own device.
+        level: Literal["check", "bad"] = "bad"
+        if contents.of_sway and name in contents.reader.config.others:
+            level = "check"
         if track is None:
-            yield Finding("bad", f"The {label} gave no samples.", name, Code.DEVICE_SILENT)
+            yield Finding(level, f"The {label} gave no samples.", name, Code.DEVICE_SILENT)
         elif trial and (own_s := len(track.trial) / track.rate_hz) < reached_s - _EARLY_END_S:
             text = f"The {label} has samples for only {own_s:.1f} of the {reached_s:.1f} s."
-            yield Finding("bad", text, name, Code.DEVICE_SILENT)
+            yield Finding(level, text, name, Code.DEVICE_SILENT)
     if trial is None or end.outcome == "lost_balance":
         return
     length_s = _length_s(contents)
@@ -81,8 +93,11 @@ def _faults(contents: Contents) -> Iterator[Finding]:
     header, config = contents.header, contents.reader.config
     first_s: dict[Finding, float | None] = {}
     for name, settings in config.devices.items():
-        for text in _standing_warnings(header.devices.get(name)):
-            first_s[_warned(name, device_label(name, settings.kind), text)] = None
+        label = device_label(name, settings.kind)
+        for text in _standing(header.devices.get(name), "warnings"):
+            first_s[_warned(name, label, text)] = None
+        for text in _standing(header.devices.get(name), "faults"):
+            first_s[_faulted(name, label, text)] = None
     for event in trial_events(contents):
         if fault := _fault(event, config, in_trial=header.trial is not None):
             first_s.setdefault(fault, event["t_s"] - header.started_t_s)
@@ -91,9 +106,9 @@ def _faults(contents: Contents) -> Iterator[Finding]:
         yield replace(fault, text=fault.text + when)
 
 
-def _standing_warnings(device: Any) -> list[str]:
-    warnings = device.get("warnings") if isinstance(device, dict) else None
-    return [str(text) for text in warnings] if isinstance(warnings, list) else []
+def _standing(device: Any, key: str) -> list[str]:
+    texts = device.get(key) if isinstance(device, dict) else None
+    return [str(text) for text in texts] if isinstance(texts, list) else []
 
 
 def _fault(event: Event, config: Config, in_trial: bool) -> Finding | None:
@@ -117,13 +132,17 @@ def _fault(event: Event, config: Config, in_trial: bool) -> Finding | None:
     # A plate's clipping shows in its volts, so the analysis counts it within its own window.
     if kind == "clipping" and settings.kind != "plate":
         return Finding("check", f"The {label} reached the limit of its range.", name, Code.CLIPPED)
+    if kind == "warning" and event.get("cause") == "plugin":
+        return _faulted(name, label, detail)
     if kind == "warning":
         return _warned(name, label, detail)
     if kind == "device" and event.get("state") != "running":
-        return Finding(
-            "check", f"The {label} had a fault: {_sentence(detail)}", name, Code.DEVICE_FAULT
-        )
+        return _faulted(name, label, detail)
     return None
+
+
+def _faulted(name: str, label: str, text: str) -> Finding:
+    return Finding("check", f"The {label} had a fault: {_sentence(text)}", name, Code.DEVICE_FAULT)
 
 
 def _warned(name: str, label: str, text: str) -> Finding:

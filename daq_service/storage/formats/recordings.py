@@ -91,7 +91,7 @@ def read_recording(path: Path, options: ReadOptions) -> Measurement:
 def _devices(
     contents: Contents, settings: Settings, options: ReadOptions, findings: list[Finding]
 ) -> dict[str, PlateData | ImuData]:
-    wanted = {name: _wanted(track, options.excerpt) for name, track in contents.tracks.items()}
+    wanted = {name: _wanted(track, options.excerpt) for name, track in contents.of_sway.items()}
     devices: dict[str, PlateData | ImuData] = {}
     for name, samples in wanted.items():
         recorded, track = contents.reader.config.devices[name], contents.tracks[name]
@@ -108,10 +108,8 @@ def _devices(
         source: RecordedPlate | RecordedImu
         if isinstance(recorded, PlateConfig):
             source = _plate(contents, name, recorded, settings, options, findings)
-        elif isinstance(recorded, ImuConfig):
-            source = _imu(contents, name, recorded, settings, findings)
         else:
-            continue
+            source = _imu(contents, name, recorded, settings, findings)
         devices[name] = source.excerpt(samples) if options.excerpt else source.read(samples)
     return devices
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import msgspec
 import numpy as np
 
-from daq_service.config import Config, ImuConfig, PlateConfig, load_config
+from daq_service.config import Config, ImuConfig, PlateConfig, load_without_plugins
 from daq_service.methods.cop import plate_loads
 from daq_service.methods.orientation.model import REVISION
 from daq_service.pipeline.kinds import Kind, kind_named, kind_of
@@ -36,9 +36,13 @@ class _Stream(NamedTuple):
 
 class Foreign:
     trial, trial_id, revision = None, "", REVISION
+    plugin_notes = ()
 
     def __init__(self, path: Path, options: ReadOptions) -> None:
-        measurement, given = read_measurement(path, options), load_config(options.config_path)
+        measurement, given = (
+            read_measurement(path, options),
+            load_without_plugins(options.config_path),
+        )
         self.warnings = [*measurement.warnings]
         self._streams: list[_Stream] = []
         plates: dict[str, PlateConfig] = {}

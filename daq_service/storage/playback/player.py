@@ -44,7 +44,7 @@ class Player:
         self._end = self.file.origin_s + (math.inf if end_s is None else end_s)
         if not self._start < self._end:
             raise InputError("The start is not before the end. Correct one of them.")
-        self.warnings: list[str] = []
+        self.warnings: list[str] = list(self.file.plugin_notes)
         """Complete once a pass has ended."""
         # A file of forces has no raw samples to publish.
         silent = {f"{name}.raw" for name, k in self.file.kinds.items() if not k.publishes_raw}
@@ -82,7 +82,11 @@ class Player:
 
     def finish(self, playing: Pass, must_have_played: bool = True) -> None:
         """Take the warnings of a pass that has ended."""
-        self.warnings = list(dict.fromkeys([*self._survey.notes, *playing.notes]))
+        of_plugins = [
+            *self.file.plugin_notes,
+            *filter(None, map(playing.stages.fault, self.file.kinds)),
+        ]
+        self.warnings = list(dict.fromkeys([*self._survey.notes, *playing.notes, *of_plugins]))
         if playing.read_to_the_end:
             if playing.began_at_checkpoint:
                 # Only a reading from the beginning tells what a file lacks.

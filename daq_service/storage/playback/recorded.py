@@ -14,6 +14,7 @@ from daq_service.pipeline.kinds import kinds_of
 from daq_service.pipeline.raw_block import RawBlock
 from daq_service.storage.formats import ReadOptions
 from daq_service.storage.formats.file_config import load_over
+from daq_service.storage.playback.lab_devices import LabDevices
 from daq_service.storage.playback.parts import Entry, Part
 from daq_service.storage.recording.layout import Samples, State
 from daq_service.storage.recording.reader import Batch, Place, RecordingReader
@@ -24,14 +25,18 @@ from daq_service.wire.addresses import is_loopback
 class Recorded:
     def __init__(self, path: Path, options: ReadOptions) -> None:
         self._reader = RecordingReader(path)
-        self._recorded = recorded = self._reader.config
+        self._lab = LabDevices(self._reader)
+        self.plugin_notes = self._lab.notes
+        """What a lab's devices lack for want of their plugins. Most is known before playing."""
+        self._recorded = recorded = self._lab.recorded
         config = load_over(options.config_path, _kept_local(recorded))
         # A rig's file may name other devices or drivers, but it is the recorded ones that play.
         further = {
             table: {name: getattr(config, table)[name] for name in getattr(recorded, table)}
-            for table in ("plates", "imus", "others")
+            for table in ("plates", "imus")
         }
-        config = msgspec.structs.replace(config, **further)
+        others = self._lab.corrected(config, str(options.config_path))
+        config = msgspec.structs.replace(config, **further, others=others)
         for name, device in recorded.named.items():
             config = config.with_device(name, driver=device.driver)
         if options.height_m and (imu := next(iter(config.active_imus), None)):
@@ -111,6 +116,8 @@ class Recorded:
                 name, "position_mm", *kind.state_depends_on
             ):
                 state.pop("net", None)
+        if isinstance(devices, dict):
+            self._lab.drop_unfit_states(devices, self.config)
 
     def _changed(self, device: str, *keys: str) -> bool:
         was, now = self._recorded.named[device], self.config.named[device]

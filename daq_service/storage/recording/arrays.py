@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from daq_service import __version__
 from daq_service.config import Config, Forward, config_to_dict
+from daq_service.config.lab_devices import require_plugins
 from daq_service.errors import InputError
 from daq_service.pipeline.kinds import kinds_of
 from daq_service.pipeline.raw_block import RawBlock
@@ -115,7 +116,7 @@ def open_recording(path: str | Path) -> Recording:
 
 
 def _stream(contents: Contents, device: str, zeros: Zeros) -> Stream:
-    track, columns = contents.tracks[device], kinds_of(contents.reader.config)[device].columns[1:]
+    track, columns = contents.tracks[device], contents.reader.codec.kinds[device].columns[1:]
     count = sum(map(len, track.runs))
     if problem := too_many(count, f'device "{device}"', track.rate_hz):
         raise InputError(f"{contents.reader.path}: {problem}")
@@ -148,6 +149,7 @@ def write_recording(
     ``devices`` holds the samples of any of the configuration's devices, by name. ``zero_v`` is
     the tare of every plate, or each one's by name.
     """
+    config = require_plugins(config, [name for name in devices or () if name in config.stated])
     started = datetime.now().astimezone().isoformat(timespec="milliseconds")
     header = Header(FORMAT_VERSION, __version__, started, 0.0, config_to_dict(config), trial=trial)
     kinds, given = kinds_of(config), {"plate": plate, "imu": imu, **(devices or {})}

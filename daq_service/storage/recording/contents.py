@@ -113,6 +113,12 @@ class Contents:
             first = self.header.first.get(name, track.runs[0].start)
             track.trial = range(first, max(first, self.end.stop.get(name, track.runs[-1].stop)))
 
+    @property
+    def of_sway(self) -> dict[str, Track]:
+        """The tracks of the plates and the IMUs, which are all that the analysis reads."""
+        others = self.reader.config.others
+        return {name: track for name, track in self.tracks.items() if name not in others}
+
     def blocks(self, device: str, samples: range) -> Iterator[RawBlock]:
         """The device's samples among these, in order."""
         for number, run in self.tracks[device].batches:

@@ -11,7 +11,8 @@ from msgspec import Meta, Struct, field
 
 from daq_service.config import Config
 from daq_service.config.calibration import PastCheck
-from daq_service.pipeline.kinds import kinds_of
+from daq_service.pipeline.kinds import Kind, kinds_of
+from daq_service.pipeline.kinds.raw_only import RawOnly
 from daq_service.pipeline.raw_block import Index, RateHz, RawBlock
 
 FORMAT_VERSION = 2
@@ -154,7 +155,9 @@ class Codec:
     """Turns the entries of one rig's recording into messages, and back."""
 
     def __init__(self, config: Config) -> None:
-        self._kinds = kinds = kinds_of(config)
+        self.kinds: dict[str, Kind] = kinds_of(config)
+        """That of a device without its plugin gets its columns from the first message."""
+        kinds, self._unseen = self.kinds, set(config.stated)
         self.topics = tuple(dict.fromkeys([*TOPICS, *(f"{device}.raw" for device in kinds)]))
         self._shapes = {device: (kind.columns, kind.zeros) for device, kind in kinds.items()}
 
@@ -190,6 +193,10 @@ class Codec:
         columns, size = samples.columns, len(samples.device_time_s)
         samples.stop = samples.first + size // 8
         fits = size % 8 == 0 and len(samples.data) == size * len(columns) > 0
+        if fits and device in self._unseen and columns[0] == "t_s":
+            self._unseen.remove(device)
+            self.kinds[device] = RawOnly(self.kinds[device].name, columns, len(samples.zero_v))
+            self._shapes[device] = columns, len(samples.zero_v)
         known = self._shapes.get(device) == (columns, len(samples.zero_v))
         return samples if fits and known else None
 
@@ -209,7 +216,7 @@ class Codec:
         if sum([count for count, _ in reads]) != len(rows):
             reads = [(len(rows), float(rows[-1, 0]))]
         clipped = sum([one.clipped for one in run])
-        rest = head.rate_hz, reads, head.zero_v, clipped, self._kinds[head.device]
+        rest = head.rate_hz, reads, head.zero_v, clipped, self.kinds[head.device]
         return RawBlock(head.device, head.first, rows, device_time_s, *rest)
 
 

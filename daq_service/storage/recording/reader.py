@@ -55,7 +55,10 @@ class RecordingReader:
             raise InputError(
                 f"{path}: cannot be read ({error.strerror}). Check the path."
             ) from None
-        self.config: Config = config_from_dict(self.header.config, f"the settings in {path}")
+        self.config: Config = config_from_dict(
+            self.header.config, f"the settings in {path}", with_plugins=False
+        )
+        """No plugin is asked, so that a recording reads the same on every PC."""
         self.codec = Codec(self.config)
         self.end: End | None = None
         self.losses: list[str] = []

@@ -39,7 +39,8 @@ class RecordingEncoder:
     """Does no I/O. All that ``take`` has returned, end to end, is a recording that opens."""
 
     def __init__(self, header: Header) -> None:
-        self._header, self._codec = header, Codec(config_from_dict(header.config))
+        self._header = header
+        self._codec = Codec(config_from_dict(header.config, with_plugins=False))
         self._pending = _Pending()
         self._mcap = _opened(self._pending, header)
         self._channels = {

@@ -15,8 +15,10 @@ from daq_service.analysis.report.methods.signals import (
 )
 from daq_service.analysis.report.methods.works import CITED_FROM_QUIJOUX, Citations
 from daq_service.analysis.report.trial import ReportedTrial
-from daq_service.analysis.report.wording import metric_label, span
-from daq_service.methods.metrics import CATALOGUE, diffusion, fluctuation, spectrum, structure
+from daq_service.analysis.report.wording import metric_label, span, with_unit
+from daq_service.analysis.result import Result, lab_names
+from daq_service.methods.metrics import diffusion, fluctuation, spectrum, structure
+from daq_service.methods.metrics.catalogue import BUILT_IN, metric_named
 from daq_service.methods.metrics.centre_of_mass import MAX_LAG_S
 from daq_service.methods.metrics.resample import Resampling
 
@@ -77,14 +79,19 @@ def measures(
     valued = {name for r in results for name, value in r.metrics.items() if value is not None}
     everything = report.kind == "trial" or all_metrics
     main = [name for name in chosen if name in valued]
-    further = [name for name in (CATALOGUE if everything else LISTED_METRICS) if name in valued]
+    shown = [*BUILT_IN, *lab_names(results)] if everything else LISTED_METRICS
+    further = [name for name in shown if name in valued]
     further = [name for name in further if name not in main]
+    of_lab = [name for name in (*main, *further) if name not in BUILT_IN]
+    main = [name for name in main if name in BUILT_IN]
+    further = [name for name in further if name in BUILT_IN]
     if main:
         yield f"Sway about the mean position was described by {_named(main, cite)}."
     if further:
         yield f"The results {'also ' if main else ''}include {_named(further, cite)}."
+    yield from _of_the_lab(of_lab, results)
     names = [*main, *further]
-    groups = list(dict.fromkeys(CATALOGUE[name].group for name in names))
+    groups = list(dict.fromkeys(metric_named(name).group for name in names))
     yield from _further_steps(trials, groups)
     yield from dict.fromkeys(_HOW[group] for group in groups if group in _HOW)
     lengths_m = [trial.pendulum_m for trial in trials if trial.pendulum_m and trial.compared_imu]
@@ -95,11 +102,21 @@ def measures(
         )
 
 
+def _of_the_lab(names: Sequence[str], results: Sequence[Result]) -> Iterator[str]:
+    """They are not "as defined by" the works that are cited for ours."""
+    for name in names:
+        for one in dict.fromkeys(r.lab_metrics[name] for r in results if name in r.lab_metrics):
+            text = f"The metric “{with_unit(name)}” was computed by the plugin {one.origin}"
+            if one.definition:
+                text += f", which defines it as “{one.definition.rstrip('.')}”"
+            yield f"{text}."
+
+
 def _named(names: Sequence[str], cite: Citations) -> str:
     what = f"{len(names)} metrics"
     if len(names) <= _MOST_NAMED:
         what = listed([_in_a_sentence(name) for name in names])
-    sources = dict.fromkeys(one for name in names for one in CATALOGUE[name].source.split(", "))
+    sources = dict.fromkeys(one for name in names for one in metric_named(name).source.split(", "))
     cited = list(dict.fromkeys(cite.in_text(one) for one in sources if cite.knows(one)))
     if not cited:
         return what

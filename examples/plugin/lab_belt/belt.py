@@ -1,31 +1,35 @@
-"""A kind of device that the product does not have. docs/programmer/devices.md shows this file."""
+"""A simulated breathing belt. docs/programmer/devices.md explains it."""
 
 import time
+from typing import Literal
 
 import numpy as np
 
-from daq_service.config import Section
-from daq_service.pipeline.kinds import Kind
-from drivers.pacing import Pacer
-from drivers.source import Block, SourceInfo
+from daq_service.kinds import Block, Kind, Pacer, Section, SourceInfo
 
 
 class BeltConfig(Section, frozen=True):
-    driver: str = "sim"
+    driver: Literal["sim", "off"] = "sim"
     rate_hz: float = 100.0
     mm_per_v: float = 10.0
     kind = "belt"
 
 
 class SimulatedBelt:
+    """A sine of one volt. A real driver would open its port in ``open``."""
+
     def __init__(self, rate_hz):
-        self._rate_hz, self._pacer, self._count = rate_hz, Pacer(rate_hz, 0.02), 0
+        self._rate_hz, self._pacer, self._count = rate_hz, Pacer(rate_hz, block_s=0.02), 0
 
     def open(self, warn):
+        self._pacer.start()
+        self._count = 0
         return SourceInfo("Simulated belt")
 
     def read(self):
         first, self._count = self._count, self._pacer.wait()
+        if self._count == first:
+            return None
         t_s = np.arange(first, self._count) / self._rate_hz
         return Block(np.sin(t_s)[:, None], t_s, self._rate_hz, time.perf_counter())
 
@@ -64,6 +68,3 @@ class Belt(Kind):
 
     def stage(self, settings, rate_hz):
         return Stretch(settings.mm_per_v)
-
-
-KIND = Belt()
