@@ -12,7 +12,7 @@ from daq_service.findings import Verdict
 from daq_service.storage.result_file import result_path
 from daq_service.study.trial import Judgement, Stamp, StudyTrial
 
-VERSION = f"{__version__}+2"
+VERSION = f"{__version__}+3"
 """Raise the last number whenever the analysis would give a recording another result."""
 MAIN_METRICS = (
     "mean_velocity_mm_s",

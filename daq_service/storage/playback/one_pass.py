@@ -87,12 +87,16 @@ class Pass:
 
     def steps(self) -> Iterator[Step]:
         """Yield before each block or event, and publish it on being resumed."""
+        devices = len(self._file.kinds)
         for as_read, parts in groupby(self._file.parts(self._place), self._is_played_as_read):
             if as_read:
-                entries = chain.from_iterable(part.entries() for part in parts)
-                yield from self._play(_as_read(entries, len(self._file.kinds)))
+                recorded = chain.from_iterable(part.entries() for part in parts)
+                entries = _as_read(recorded, devices)
             else:
-                yield from self._play(chain.from_iterable(part.joined(_JOINED_S) for part in parts))
+                entries = chain.from_iterable(part.joined(_JOINED_S) for part in parts)
+            if self._stretch.kept_from_s < math.inf and not self.has_played:
+                entries = _earlier_rows_first(entries, self._stretch.start_s, devices)
+            yield from self._play(entries)
             if self._is_over:
                 return
         self.read_to_the_end = True
@@ -157,6 +161,29 @@ class Pass:
             raise InputError(
                 f"{self._path}: has an event that breaks the format. Use the original recording."
             ) from None
+
+
+def _earlier_rows_first(entries: Iterator[Entry], t_s: float, devices: int) -> Iterator[Entry]:
+    """Let each device's rows before this moment overtake the others' after it, but no event."""
+    later: list[Entry] = []
+    arrived: set[str] = set()
+    for entry in entries:
+        if not isinstance(entry, RawBlock):
+            if not later:
+                yield entry
+                continue
+            later.append(entry)
+            break
+        count = 0 if entry.device in arrived else int(np.searchsorted(entry.rows[:, 0], t_s))
+        if count:
+            yield entry.part(0, count)
+        if count < len(entry.rows):
+            later.append(entry.part(count, len(entry.rows)))
+            arrived.add(entry.device)
+        if len(arrived) == devices or entry.rows[0, 0] > t_s + _INTERLEAVE_S:
+            break
+    yield from later
+    yield from entries
 
 
 def _as_read(entries: Iterable[Entry], devices: int) -> Iterator[Entry]:
