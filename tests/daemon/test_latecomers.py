@@ -24,7 +24,7 @@ def late(rig, **options):
 
 
 def test_the_rig_is_ready_for_a_trial_whose_marks_a_latecomer_can_ask_for(rig):
-    assert np.isfinite(rig.window("plate.cop", 0.3).data).all()
+    assert np.isfinite(rig.window("plate.cop", 30, partial=True).data).all()
     rig.mark("before")
     assert rig.marks() == []
     file = rig.start_trial("S01", "eyes open")["file"]
