@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from daq_service.client import Client
-from daq_service.errors import InputError, NoAnswerError
+from daq_service.errors import DaqError, InputError, NoAnswerError
 from daq_service.wire.format import new_event
 from tests.daemon_process import free_port
 from tests.scripted_daemon import scripted_daemon
@@ -102,6 +102,17 @@ def test_a_message_becomes_a_data_frame_of_its_own(pair):
     }
     metrics = client.receive().to_pandas().to_dict("records")
     assert metrics == [{"source": "imu", "t_s": 2.0, "rms_distance_mm": 4.0}]
+
+
+def test_a_closed_client_says_so(pair):
+    daemon, client = pair
+    daemon.send(0)
+    client.window("plate.cop", 0.01)
+    client.close()
+    ways = (client.receive, client.latest, lambda: client.window("plate.cop", 0.01))
+    for way in (*ways, lambda: list(client), lambda: client.subscribe(["imu"])):
+        with pytest.raises(DaqError, match="closed"):
+            way()
 
 
 def test_a_foreign_publisher_is_named(pair):

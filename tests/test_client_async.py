@@ -7,7 +7,7 @@ import random
 import pytest
 
 from daq_service.client import AsyncClient, asynchronous
-from daq_service.errors import NoAnswerError, RefusedError
+from daq_service.errors import DaqError, NoAnswerError, RefusedError
 from tests.daemon_process import free_port
 from tests.scripted_daemon import scripted_daemon
 
@@ -96,6 +96,21 @@ def test_a_backlog_does_not_keep_other_tasks_waiting(daemon):
                 await client.receive()
             counting.cancel()
         assert turns >= 49
+
+    asyncio.run(main())
+
+
+def test_closing_ends_a_loop_and_fails_other_waits_without_cancelling_their_tasks(daemon):
+    async def main():
+        client = daemon.client(AsyncClient)
+        waits = (client.receive(), client.latest(), client.window("plate.cop", 1))
+        tasks = [asyncio.ensure_future(wait) for wait in (anext(aiter(client), "ended"), *waits)]
+        for _ in range(5):
+            await asyncio.sleep(0)
+        client.close()
+        ended, *failures = await asyncio.gather(*tasks, return_exceptions=True)
+        assert ended == "ended"
+        assert [(type(one), "closed" in str(one)) for one in failures] == [(DaqError, True)] * 3
 
     asyncio.run(main())
 

@@ -78,12 +78,19 @@ class AsyncClient(BaseClient[Coroutine[Any, Any, Fields]]):
                 answer = await asyncio.to_thread(self._ask_if_possible, step)
             elif not self._inbox.take(0.0):
                 await self._readable(min(step, _LONGEST_WAIT_S))
-                self._inbox.take(0.0)
+                if not self._inbox.is_closed:
+                    self._inbox.take(0.0)
 
     async def _readable(self, wait_s: float) -> None:
         socket = cast(zmq.asyncio.Socket, self._inbox.socket)
         if _watches_sockets(asyncio.get_running_loop()):
-            await socket.poll(math.ceil(wait_s * 1000))
+            try:
+                await socket.poll(math.ceil(wait_s * 1000))
+            except asyncio.CancelledError:
+                # Closing the socket cancels its waits, although nobody has cancelled the task.
+                task = asyncio.current_task()
+                if not self._inbox.is_closed or (task and task.cancelling()):
+                    raise
         elif not cast(int, socket.get(zmq.EVENTS)) & zmq.POLLIN:
             await asyncio.to_thread(_wait_for_news, socket.fileno(), wait_s)
 

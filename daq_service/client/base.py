@@ -66,7 +66,7 @@ class BaseClient(ABC, Generic[Answer]):
         self._inbox.subscribe(topics)
 
     def close(self) -> None:
-        self._inbox.socket.close(linger=0)
+        self._inbox.close()
 
     @abstractmethod
     def command(self, name: str, /, **args: Any) -> Answer: ...

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 import zmq
 
 from daq_service.client.windows import Windows
-from daq_service.errors import InputError
+from daq_service.errors import DaqError, InputError
 from daq_service.wire.control import Endpoint
 from daq_service.wire.format import Topics, chosen_topics
 from daq_service.wire.message import Decoder, Message
@@ -32,9 +32,19 @@ class Inbox:
         self.heard_at = time.perf_counter()
         self.stopped = False
         """Whether the message that last left the queue said that the daemon has stopped."""
+        self.is_closed = False
         self._subscribed: set[str] = set()
         self._decoder = Decoder()
         self._dropped: dict[str, Message] = {}
+
+    def close(self) -> None:
+        self.is_closed = True
+        self.queue.clear()
+        self.socket.close(linger=0)
+
+    def refuse_if_closed(self) -> None:
+        if self.is_closed:
+            raise DaqError("The client is closed. Use it inside its `with` block, or make another.")
 
     def subscribe(self, names: Iterable[str]) -> None:
         chosen = chosen_topics(names)
@@ -44,6 +54,7 @@ class Inbox:
 
     def listen(self, topics: Iterable[str]) -> None:
         """Have the socket hear these topics, whether or not they are delivered."""
+        self.refuse_if_closed()
         is_connected = bool(self._subscribed)
         # Status and events tell a quiet topic from a daemon that has died or stopped.
         for topic in {*topics, "event", "status"} - self._subscribed:
@@ -54,6 +65,7 @@ class Inbox:
 
     def take(self, wait_s: float) -> bool:
         """Move one message from the socket in here. False if none came in time."""
+        self.refuse_if_closed()
         flags = _AT_ONCE
         if wait_s > 0:
             self.socket.rcvtimeo, flags = math.ceil(wait_s * 1000), 0

@@ -15,6 +15,7 @@ from daq_service.client.inbox import Inbox
 from daq_service.errors import InputError, NoAnswerError
 from daq_service.wire.format import Fields, is_sample_topic
 from daq_service.wire.message import Message
+from daq_service.wire.recent import KEPT_S
 
 LONGEST_WINDOW_S = 3600.0
 # A backlog waits in several buffers, and the next takes a moment to move up.
@@ -49,6 +50,7 @@ class Receiving:
         inbox = self._inbox
         deadline = time.perf_counter() + (self._timeout_s if timeout_s is None else timeout_s)
         while True:
+            inbox.refuse_if_closed()
             if inbox.queue:
                 if message := inbox.pop():
                     return message
@@ -58,12 +60,13 @@ class Receiving:
                 return None
 
     def begin_iterating(self) -> None:
+        self._inbox.refuse_if_closed()
         self._inbox.stopped, self._inbox.heard_at = False, time.perf_counter()
 
     def next_until_stopped(self) -> Steps[Message | None]:
-        """None once the daemon has stopped."""
+        """None once the daemon has stopped, or the client has been closed."""
         inbox = self._inbox
-        while not inbox.stopped:
+        while not (inbox.stopped or inbox.is_closed):
             if not inbox.queue:
                 yield from self._hear()
             elif message := inbox.pop():
@@ -172,7 +175,8 @@ class Receiving:
         return NoAnswerError(
             f"No sample of {topic} has come for {self._timeout_s:g} s, and there are only "
             f"{held_s:.2f} s of the {seconds:g} s that were asked for. Check that the device or "
-            "the replay runs, or take what there is with partial=True."
+            f"the replay runs, or take what there is with partial=True. Only {KEPT_S:g} s are kept "
+            "from before a seek, or before the client came."
         )
 
     def _take_waiting(self) -> Steps[int]:

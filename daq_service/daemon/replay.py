@@ -84,6 +84,7 @@ class Replay:
         keys: str,
     ) -> None:
         publish, control = sockets
+        player.refuse_if_empty()
         self.addresses = addresses_of(publish, control)
         self._joined_at = time.perf_counter() + JOIN_S
         self._player, self._pace, self._stop, self._socket = player, pace, stop, publish
@@ -155,6 +156,7 @@ class Replay:
             run.playing.as_read = not self._is_at_full_speed
             if block:
                 self._status.count(block)
+            if block and block.device in self._player.file.timekeepers:
                 run.position_s = max(run.position_s, float(block.rows[-1, 0]))
         self._wait_while_paused()
         self._player.finish(run.playing, must_have_played=not run.is_asked_for)

@@ -41,11 +41,12 @@ class ReplayStatus:
 
     def message(self, stages: Stages, replay: Fields) -> Fields:
         """``replay`` is the status's part of that name."""
+        warnings = self._player.warnings
         parts = {
             "trial": self._trial(replay["position_s"]),
             "net": stages.net_shown(),
             "replay": replay,
-            "notices": self._player.warnings,
+            "notices": [" ".join(warnings)] if warnings else [],
         }
         config, devices = self._player.file.config, with_absent(self._devices(stages))
         return status_message(config, "replay", devices, [], self._player.topics, **parts)

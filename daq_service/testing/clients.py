@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from daq_service.client import Client
-from daq_service.errors import NoAnswerError
+from daq_service.errors import InputError, NoAnswerError
 from daq_service.testing.process import RESTART, ServingProcess
 from daq_service.wire.format import ALL_TOPICS, Fields
 
@@ -47,6 +47,8 @@ class RigClient(OwnClient):
         self._process.wait_until_ready()
 
     def _suffer(self, kind: str, seconds: float, device: str) -> int:
+        if isinstance(seconds, str):
+            raise InputError(f'The seconds come first. Write device="{seconds}".')
         before = self.status()["devices"]
         self.command("simulate", fault={"device": device, "kind": kind, "duration_s": seconds})
 
@@ -90,6 +92,8 @@ def replay_client(
     end_s: float | None = None,
     config: str | Path | None = None,
 ) -> Iterator[OwnClient]:
+    if not isinstance(path, str | Path):
+        raise InputError(f"daq_replay was given {path!r}. Give the path of a file.")
     order = {"path": path, "config": config, "speed": speed, "start_s": start_s, "end_s": end_s}
     with ServingProcess(folder, order) as process, OwnClient(process, topics) as client:
         if not paused:

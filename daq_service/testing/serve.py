@@ -19,13 +19,14 @@ from daq_service.config.sections import Positive
 from daq_service.daemon.main_loop import Daemon, daemon_at
 from daq_service.daemon.network.ports import open_ports
 from daq_service.daemon.replay import open_replay
-from daq_service.errors import DaqError
+from daq_service.errors import DaqError, InputError
 from daq_service.storage.formats import ReadOptions
 from daq_service.storage.playback.player import Player
 from daq_service.testing.clients import PATIENCE_S, wait_for_status
 from daq_service.wire.format import Fields
 from daq_service.wire.recent import Recent
 from drivers.errors import DriverError
+from drivers.wrong_values import in_plain_words
 
 _ANY_PORT = "tcp://127.0.0.1:0"
 _NETWORK = NetworkConfig(publish=_ANY_PORT, control=_ANY_PORT, dashboard="")
@@ -54,7 +55,9 @@ def main() -> None:
             _run_rig(order, restart, answers)
         else:
             _run_replay(order, order.path, answers)
-    except (DaqError, DriverError, msgspec.ValidationError) as error:
+    except msgspec.ValidationError as error:
+        _give_up(InputError(f"The fixture refuses this: {in_plain_words(error, _Order)}"))
+    except (DaqError, DriverError) as error:
         _give_up(error)
 
 

@@ -46,7 +46,13 @@ class Message:
 
     def __getitem__(self, name: str) -> Any:
         columns = self.fields.get("columns", ())
-        return self.data[:, columns.index(name)] if name in columns else self.fields[name]
+        if name in columns:
+            return self.data[:, columns.index(name)]
+        try:
+            return self.fields[name]
+        except KeyError as error:
+            error.add_note(f"A message of {self.topic} has: {', '.join(self)}.")
+            raise
 
     def __contains__(self, name: object) -> bool:
         return name in self.fields or name in self.columns

@@ -125,6 +125,15 @@ def test_a_wrong_command_changes_nothing(replay, command, args, said):
     assert replay.status()["replay"] == before
 
 
-def test_the_fixture_says_why_a_file_cannot_be_played(daq_replay, tmp_path):
-    with pytest.raises(DaqError, match=r"missing\.mcap: cannot be read"):
-        daq_replay(tmp_path / "missing.mcap")
+@pytest.mark.parametrize(
+    ("wrong", "said"),
+    [
+        ({"path": "missing.mcap"}, r"missing\.mcap: cannot be read"),
+        ({"path": None}, "Give the path"),
+        ({"start_s": 100}, r"from 0\.00 to 20\.00 s"),
+        ({"speed": "fast"}, "speed.*max"),
+    ],
+)
+def test_the_fixture_says_at_once_why_it_cannot_play(daq_replay, path, wrong, said):
+    with pytest.raises(DaqError, match=said):
+        daq_replay(**{"path": path} | wrong)

@@ -13,7 +13,7 @@ from daq_service.daemon.status import device_report
 from daq_service.doctor.examination import Examination
 from daq_service.kinds import Block, DriverError, Health, SourceInfo
 from daq_service.pipeline.kinds import kinds_of
-from daq_service.pipeline.kinds.guarded import STATUS_KEYS, GuardedHealth
+from daq_service.pipeline.kinds.guarded import STATUS_KEYS, GuardedHealth, GuardedStage
 from daq_service.pipeline.kinds.guarded_source import GuardedSource
 from daq_service.pipeline.raw_block import RawBlock
 from daq_service.pipeline.stages import Stages
@@ -170,6 +170,7 @@ def opened(*changes):
         {"device_time_s": np.array([5.0])},
         {"device_time_s": np.array([5.0, 4.0])},
         {"device_time_s": np.array([5.0, np.nan])},
+        {"device_time_s": np.array([5000.0, 5010.0])},
         {"rate_hz": 0},
         {"rate_hz": None},
         {"t_read": 1.7e9},
@@ -183,8 +184,29 @@ def test_a_block_that_breaks_the_contract_is_the_drivers_fault(change):
         opened(change).read()
 
 
+@pytest.mark.parametrize(("pace", "warnings"), [(1.01, 0), (0.5, 0), (1.25, 1)])
+def test_a_clock_that_outruns_the_pcs_is_warned_of_once(pace, warnings):
+    began, warned = time.perf_counter() - 30, []
+    changes = [
+        {"t_read": began + second, "device_time_s": pace * second + np.array([0, 0.01])}
+        for second in range(30)
+    ]
+    source = GuardedSource(lambda: Driver(*changes), 1, PLUGIN)
+    source.open(warned.append)
+    for _ in changes:
+        source.read()
+    assert len([text for text in warned if "times are wrong" in text]) == warnings
+
+
+def test_a_stage_that_does_not_give_the_time_first_is_given_up():
+    swapping = type("Own", (), {"process": lambda self, rows: rows[:, ::-1]})
+    stage = GuardedStage(swapping, 2, PLUGIN)
+    np.testing.assert_array_equal(stage.process(np.array([[500.0, 1.0]])), [[500.0, np.nan]])
+    assert "`t_s` as its first column" in stage.fault
+
+
 def test_what_can_be_understood_of_a_block_is_taken():
-    later = {"device_time_s": [6, 7]}
+    later = {"device_time_s": [6, 7], "rate_hz": 1}
     source = opened(
         {"values": [[1], [2]], "rate_hz": np.int64(100)},
         {},

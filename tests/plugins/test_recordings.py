@@ -193,3 +193,18 @@ def test_a_silent_device_of_a_lab_does_not_make_the_sway_bad(tmp_path):
         file = record(tmp_path / "a.mcap", belt=[])
     (finding,) = [one for one in daq.analyze_file(file)[0]["findings"] if one["device"] == "waist"]
     assert (finding["code"], finding["level"]) == ("device_silent", "check")
+
+
+def test_a_lab_devices_wrong_times_do_not_cut_the_plates_replay_short(made, tmp_path):
+    reader = RecordingReader(made[0])
+    entries = list(reader)
+    for block in entries:
+        if block.device == "waist":
+            block.rows[:, 0] += 5000
+    writer = RecordingWriter(path := tmp_path / "ahead.mcap", reader.header, sync=False)
+    writer.write(entries)
+    writer.finish(reader.end)
+    with pytest.warns(UserWarning, match="plugin"):
+        played = Received(daq.read_messages(path, ["plate.raw"], start_s=0.5, end_s=2.5))
+    assert len(played.columns("plate.raw", "t_s")) == 2000
+    assert Player(path, daq.ReadOptions()).span_s == pytest.approx((0, 3), abs=0.01)

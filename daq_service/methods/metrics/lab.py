@@ -123,4 +123,5 @@ def _value_or_reason(plugin: Plugin, path_mm: Floats, rate_hz: float) -> float |
             return float(value)
     except FAILURES as error:
         return f"The {plugin.title} has failed ({cause_of(error)}). Mend that package."
-    return f"The {plugin.title} gave no finite number."
+    given = value if isinstance(value, float) else f"a {type(value).__name__}"
+    return f"The {plugin.title} gave no finite number, but {given}."

@@ -16,6 +16,9 @@ from drivers.source import Floats, Source
 
 T = TypeVar("T")
 
+# A stage may take its own delay off the times.
+_SHIFT_S = 2.0
+
 STATUS_KEYS = (
     *("kind", "state", "description", "problem", "warnings", "rate_hz", "nominal_rate_hz"),
     *("counts_loss", "samples", "lost", "overruns", "clipped", "lost_ago_s", "clipping"),
@@ -101,6 +104,8 @@ class GuardedStage(_Guard):
             raise UnfitError(
                 f"`process` has to give a row of {self._width} columns for each of its rows"
             )
+        if not (np.abs(derived[:, 0] - rows[:, 0]) <= _SHIFT_S).all():
+            raise UnfitError("`process` has to give each row's `t_s` as its first column")
         return derived
 
     def skip(self, lost: int) -> None:

@@ -18,6 +18,10 @@ from drivers.source import Block, Source, SourceInfo, Warn
 # No read takes this long, so a time that is further off is on another clock.
 _OLDEST_READ_S = 60.0
 _MOST_LOST = 2**40
+# A block's times may spread this much wider than its rate says, as those of a jittery clock do.
+_SPREAD, _SPREAD_S = 10.0, 0.5
+# How far a device's clock may get ahead of the PC's: by its drift, and by a backlog at the start.
+_DRIFT, _BACKLOG_S = 0.02, 1.0
 
 
 class GuardedSource:
@@ -27,6 +31,10 @@ class GuardedSource:
         self._make, self._channels, self._plugin = make, channels, plugin
         self._source: Source | None = None
         self._last_s, self._reopened = -math.inf, False
+        self._warn: Warn = lambda text: None
+        self._first: Block | None = None
+        """The first since the device's clock last began."""
+        self._has_warned = False
 
     def open(self, warn: Warn) -> SourceInfo:
         with self._naming_the_plugin():
@@ -37,6 +45,7 @@ class GuardedSource:
             if not isinstance(info, SourceInfo):
                 raise UnfitError("`open` has to give a SourceInfo")
             self._reopened = math.isfinite(self._last_s)
+            self._warn, self._first, self._has_warned = warn, None, False
             description, details = plain_values([str(info.description), dict(info.details)])
             return SourceInfo(description, bool(info.counts_loss), details)
 
@@ -51,7 +60,21 @@ class GuardedSource:
         if block.device_time_s[0] < self._last_s or (self._reopened and not block.lost):
             block.restarted, block.lost = True, 0
         self._last_s, self._reopened = float(block.device_time_s[-1]), False
+        self._watch_the_clock(block)
         return block
+
+    def _watch_the_clock(self, block: Block) -> None:
+        """Samples can come late, but not before they were taken."""
+        if self._first is None or block.restarted:
+            self._first = block
+        device_s = float(block.device_time_s[-1] - self._first.device_time_s[-1])
+        host_s = block.t_read - self._first.t_read
+        if device_s > (1 + _DRIFT) * host_s + _BACKLOG_S and not self._has_warned:
+            self._has_warned = True
+            self._warn(
+                f"Its clock has run {device_s:.1f} s in {host_s:.1f} s, so its samples' times are "
+                f"wrong. Check `device_time_s` in the plugin {self._plugin.origin}."
+            )
 
     def close(self) -> None:
         if self._source is not None:
@@ -86,6 +109,8 @@ def _checked(block: Block, channels: int) -> Block | None:
     rate_hz, t_read = float(block.rate_hz), float(block.t_read)
     if not RATES_HZ[0] <= rate_hz <= RATES_HZ[1]:
         raise UnfitError(f"a block's `rate_hz` has to be {RATES_HZ[0]:g} to {RATES_HZ[1]:g}")
+    if times_s[-1] - times_s[0] > _SPREAD * (len(times_s) - 1) / rate_hz + _SPREAD_S:
+        raise UnfitError("a block's `device_time_s` has to be in seconds, and to fit its `rate_hz`")
     if not -1.0 < time.perf_counter() - t_read < _OLDEST_READ_S:
         raise UnfitError("a block's `t_read` has to come from time.perf_counter()")
     lost, clipped = operator.index(block.lost), operator.index(block.clipped)

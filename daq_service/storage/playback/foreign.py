@@ -72,6 +72,7 @@ class Foreign:
             others={},
         )
         self.kinds = {stream.device: stream.kind for stream in self._streams}
+        self.timekeepers = {*self.kinds}
         self.origin_s = min((float(one.series.t_s[0]) for one in self._streams), default=0.0)
 
     def span_s(self) -> tuple[float, float]:

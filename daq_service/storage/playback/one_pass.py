@@ -87,15 +87,14 @@ class Pass:
 
     def steps(self) -> Iterator[Step]:
         """Yield before each block or event, and publish it on being resumed."""
-        devices = len(self._file.kinds)
         for as_read, parts in groupby(self._file.parts(self._place), self._is_played_as_read):
             if as_read:
                 recorded = chain.from_iterable(part.entries() for part in parts)
-                entries = _as_read(recorded, devices)
+                entries = _as_read(recorded, len(self._file.kinds))
             else:
                 entries = chain.from_iterable(part.joined(_JOINED_S) for part in parts)
             if self._stretch.kept_from_s < math.inf and not self.has_played:
-                entries = _earlier_rows_first(entries, self._stretch.start_s, devices)
+                entries = _earlier_rows_first(entries, self._stretch.start_s, self._file)
             yield from self._play(entries)
             if self._is_over:
                 return
@@ -123,7 +122,7 @@ class Pass:
                 stages.process(block)
                 if stages.due:
                     stages.report()
-            elif entry.rows[0, 0] > stretch.end_s + _INTERLEAVE_S:
+            elif _is_well_past(entry, stretch.end_s, self._file.timekeepers):
                 self._is_over = True
                 return
 
@@ -163,7 +162,14 @@ class Pass:
             ) from None
 
 
-def _earlier_rows_first(entries: Iterator[Entry], t_s: float, devices: int) -> Iterator[Entry]:
+def _is_well_past(block: RawBlock, t_s: float, timekeepers: set[str]) -> bool:
+    """Whether no device's samples before this moment can follow the block."""
+    return block.device in timekeepers and bool(block.rows[0, 0] > t_s + _INTERLEAVE_S)
+
+
+def _earlier_rows_first(
+    entries: Iterator[Entry], t_s: float, file: Recorded | Foreign
+) -> Iterator[Entry]:
     """Let each device's rows before this moment overtake the others' after it, but no event."""
     later: list[Entry] = []
     arrived: set[str] = set()
@@ -180,7 +186,7 @@ def _earlier_rows_first(entries: Iterator[Entry], t_s: float, devices: int) -> I
         if count < len(entry.rows):
             later.append(entry.part(count, len(entry.rows)))
             arrived.add(entry.device)
-        if len(arrived) == devices or entry.rows[0, 0] > t_s + _INTERLEAVE_S:
+        if len(arrived) == len(file.kinds) or _is_well_past(entry, t_s, file.timekeepers):
             break
     yield from later
     yield from entries

@@ -45,6 +45,8 @@ class Recorded:
         self.trial, self.trial_id = self._reader.header.trial, self._reader.header.trial_id
         self.revision = 1 if self._reader.header.format == 1 else REVISION
         self.origin_s = self._reader.header.started_t_s
+        self.timekeepers = {*config.active_plates, *config.active_imus} or {*self.kinds}
+        """The devices whose times say how far the file has come. A lab's may have wrong ones."""
         self._shifts_s = {
             name: kind.delay_s(recorded.named[name]) - kind.delay_s(config.named[name])
             for name, kind in self.kinds.items()
@@ -72,7 +74,11 @@ class Recorded:
             yield Part(start, ends_s, partial(self._entries, batch), partial(self._joined, batch))
 
     def _ends_s(self, last: Iterable[Samples], at_least_s: float) -> float:
-        times_s = [one.time_s(-1) + self._shifts_s.get(one.device, 0.0) for one in last]
+        times_s = [
+            one.time_s(-1) + self._shifts_s[one.device]
+            for one in last
+            if one.device in self.timekeepers
+        ]
         return max([at_least_s, *filter(math.isfinite, times_s)])
 
     def _entries(self, batch: Batch) -> Iterator[Entry]:

@@ -28,6 +28,7 @@ class Survey:
         self._spacing_s = _FIRST_SPACING_S
         self._reached_s = -math.inf
         self._steps = self._go_on()
+        self.read_to_the_end = False
 
     @property
     def notes(self) -> list[str]:
@@ -53,6 +54,7 @@ class Survey:
             self._pass.run_through(part)
             self._reached_s = max(self._reached_s, part.ends_s)
             yield True
+        self.read_to_the_end = True
 
     def _leave_checkpoint(self, place: object) -> None:
         checkpoints = self._checkpoints

@@ -1,5 +1,7 @@
 """A pass from any moment, against one pass through the whole file."""
 
+import math
+
 import numpy as np
 import pytest
 
@@ -100,3 +102,5 @@ def test_what_a_file_lacks_is_told_after_a_seek_past_it(tmp_path):
     assert playing.began_at_checkpoint
     (warning,) = player.warnings
     assert "damaged" in warning
+    (prepared := Player(path, ReadOptions())).prepare_for_seeking(math.inf)
+    assert prepared.warnings == [warning]
