@@ -16,6 +16,7 @@ from msgspec import structs
 from daq_service.analysis.sources import own_paths
 from daq_service.client import Message
 from daq_service.daemon.visit.stage import stage_of_running
+from daq_service.dashboard.sample_clock import SampleClock
 from daq_service.dashboard.trace import RATE_HZ, Trace
 from daq_service.dashboard.trial_words import outcome_of_event
 from daq_service.study.results import MAIN_METRICS, judgement_in
@@ -32,6 +33,10 @@ _CHART_S = 20.0
 _SPECTRUM_EVERY_S = 0.5
 _EVENTS_KEPT = 40
 _AWAY_S = 2.5
+# After a move in a replay, the old picture stays at most this long while the new one is fetched.
+_OLD_PICTURE_S = 1.0
+# A paused replay publishes no metrics after a move. The trail and the spectrum need a window.
+_UNMEASURED = {"window_s": 10.0}
 
 
 def path_topics(status: Fields) -> list[str]:
@@ -43,7 +48,7 @@ def path_topics(status: Fields) -> list[str]:
 class Cursor:
     """How far one page has come."""
 
-    run: str | None = None
+    picture: int = 0
     version: int = 0
     rows: dict[str, int] = field(default_factory=dict)
 
@@ -59,6 +64,13 @@ class Feed:
         self._heard = self._status_at = self._spectrum_at = -math.inf
         self.mode = ""
         """That of the latest status, which outlasts its run."""
+        self._clock = SampleClock()
+        self._traces: dict[str, Trace] = {}
+        self._picture = 0
+        """It changes whenever the pages have to get all rows afresh."""
+        self._old_traces: dict[str, Trace] = {}
+        self._old_until = -math.inf
+        self.put("status", None)
         self._begin(None)
 
     def put(self, name: str, value: object) -> None:
@@ -77,20 +89,22 @@ class Feed:
     def hears_the_daemon(self) -> bool:
         return time.perf_counter() - self._heard < _AWAY_S
 
+    @property
+    def replay(self) -> Fields | None:
+        """The status's part of that name. A live rig has none, nor an earlier release's replay."""
+        return (self.get("status") or {}).get("replay")
+
     def count_in(self, seconds: float, feedback: bool) -> None:
         """Show the count of a program that starts its trial itself. With 0 seconds, it is over."""
         self._count_ends = time.perf_counter() + seconds if seconds else -math.inf
         self.put("count_in", {"feedback": feedback})
 
     def take(self, message: Message) -> None:
-        if message["run"] != self._run:
+        if message["run"] != self.run:
             self._begin(message["run"])
         self._heard = time.perf_counter()
-        source, _, kind = message.topic.rpartition(".")
-        if kind in _COLUMNS:
-            if source not in self._traces:
-                self._traces[source] = Trace(_COLUMNS[kind])
-            self._traces[source].add(message)
+        if message.topic.rpartition(".")[2] in _COLUMNS:
+            _add(self._traces, message, self._clock.now_s())
         elif message.topic == "status":
             self.take_status(message.fields)
         elif message.topic == "event":
@@ -108,10 +122,27 @@ class Feed:
             step["id"] = self._identify(step["file"])
         self._status_at, self.mode = time.perf_counter(), status["mode"]
         self.put("status", status)
+        self._clock.follow(self.replay)
         self.put("target", status["target"])
         shown, latest = self.get("result"), status["result"]
         if latest and (not shown or (shown["verdict"] is None and _same_trial(shown, latest))):
             self._show_result(latest, verdict=latest["verdict"], findings=latest["findings"])
+
+    def take_earlier(self, messages: list[Message]) -> None:
+        """Put the rows from before this run's first message in front of those that have come."""
+        newest_s = max((message["t_s"][-1] for message in messages), default=0.0)
+        earlier: dict[str, Trace] = {}
+        for message in messages:
+            # A device that was silent at this moment of the recording is shown so.
+            silent_s = float(newest_s - message["t_s"][-1])
+            _add(earlier, message, self._clock.now_s() - silent_s)
+        for source, trace in earlier.items():
+            if source in self._traces:
+                trace.go_on_with(self._traces[source])
+            self._traces[source] = trace
+        self.put("metrics", dict.fromkeys(self._traces, _UNMEASURED) | self.get("metrics"))
+        self._old_traces, self._spectrum_at = {}, -math.inf
+        self._picture += 1
 
     def note(self, kind: str, message: str) -> None:
         self._events.appendleft({"kind": kind, "message": message, "at": time.time()})
@@ -124,22 +155,25 @@ class Feed:
         if now - self._spectrum_at >= _SPECTRUM_EVERY_S:
             self._spectrum_at = now
             self.put("spectra", {name: t.spectrum(window_s) for name, t in self._traces.items()})
-        if cursor.run != self._run:
-            cursor.run, cursor.rows = self._run, {}
+        if self._old_traces and now > self._old_until:
+            self._old_traces = {}
+            self._picture += 1
+        if cursor.picture != self._picture:
+            cursor.picture, cursor.rows = self._picture, {}
         traces = {}
-        for name, trace in self._traces.items():
+        for name, trace in (self._old_traces or self._traces).items():
             oldest = trace.count - round(max(window_s, _CHART_S) * RATE_HZ)
             seen = cursor.rows.get(name, -1)
             traces[name] = {
                 "afresh": seen < max(oldest, 0),
                 "rows": trace.since(max(seen, oldest)).round(3).tolist(),
-                "age_s": trace.age_s,
+                "age_s": self._clock.now_s() - trace.heard_s,
             }
             cursor.rows[name] = trace.count
         parts = {name: part for name, (at, part) in self._parts.items() if at > cursor.version}
         cursor.version = self._version
         return {
-            "run": self._run,
+            "run": self.run,
             "silent_s": now - self._heard,
             "status_age_s": now - self._status_at,
             "count_in_s": self._count_ends - now,
@@ -148,12 +182,19 @@ class Feed:
         }
 
     def _begin(self, run: str | None) -> None:
-        self._run = run
+        self.run = run
+        self._picture += 1
+        if self.replay and self.hears_the_daemon:
+            # The same replay has been moved, so it must not look as if it had gone.
+            self._old_traces = self._old_traces or self._traces
+            self._old_until = time.perf_counter() + _OLD_PICTURE_S
+        else:
+            self._old_traces = {}
+            self.put("status", None)
         self._traces = {"plate": Trace(_COLUMNS["cop"]), "imu": Trace(_COLUMNS["sway"])}
         self.count_in(0, False)
-        self.put("status", None)
         self.put("result", None)
-        self.put("metrics", {})
+        self.put("metrics", dict.fromkeys(self._old_traces, _UNMEASURED))
 
     def _take_event(self, event: Fields) -> None:
         kind, shown = event["kind"], self.get("result")
@@ -162,7 +203,9 @@ class Feed:
         self.note(kind, "trial started" if is_replayed_start else event["message"])
         awaited = shown if shown and shown["verdict"] is None else None
         if kind == "stopped":
-            self._heard = -math.inf
+            # A replay says so at its end even if it stays. If it exits, it falls silent.
+            if not (self.replay and self.replay["ended"]):
+                self._heard = -math.inf
         elif kind == "align" and (trace := self._traces.get(event.get("device", "imu"))):
             # The path jumps to its new origin, and a jump would flood the spectrum.
             trace.interrupt()
@@ -193,6 +236,13 @@ class Feed:
         known = shown | trial if shown and _same_trial(shown, trial) else trial
         labels = {key: known[key] for key in _OF_A_TRIAL if key in known}
         self.put("result", {"id": self._identify(trial["file"]), **labels, **outcome})
+
+
+def _add(traces: dict[str, Trace], message: Message, now_s: float) -> None:
+    source, _, kind = message.topic.rpartition(".")
+    if source not in traces:
+        traces[source] = Trace(_COLUMNS[kind])
+    traces[source].add(message, now_s)
 
 
 def _same_trial(one: Fields, other: Fields) -> bool:

@@ -14,6 +14,7 @@ from daq_service.client import Client
 from daq_service.daemon.network.requests import Position, is_for_setup
 from daq_service.dashboard.access import Access
 from daq_service.dashboard.bodies import json_body, json_response
+from daq_service.dashboard.earlier_rows import earlier_rows
 from daq_service.dashboard.feed import Cursor, Feed, path_topics
 from daq_service.errors import DaqError, NoAnswerError
 
@@ -62,14 +63,18 @@ class Relay:
         self._client, self._feed, self._access = client, feed, access
         self._pages: set[web.WebSocketResponse] = set()
         self._status_is_old = asyncio.Event()
+        self._lacks_earlier_rows = asyncio.Event()
+        self._filled_run: str | None = None
 
     async def run(self, stop: threading.Event) -> None:
-        asking = asyncio.create_task(self._ask_for_status())
+        jobs = (self._ask_for_status(), self._ask_for_earlier_rows())
+        asking = [asyncio.create_task(job) for job in jobs]
         try:
             while not stop.is_set():
                 await asyncio.sleep(0 if self._receive() == _MESSAGES_PER_TURN else _IDLE_S)
         finally:
-            asking.cancel()
+            for task in asking:
+                task.cancel()
             leaving = (page.close(code=WSCloseCode.GOING_AWAY) for page in list(self._pages))
             await asyncio.gather(*leaving)
 
@@ -148,6 +153,8 @@ class Relay:
                     self._status_is_old.set()
                 elif message.topic == "status":
                     self._client.subscribe(path_topics(message.fields))
+                    if self._feed.replay and self._feed.run != self._filled_run:
+                        self._lacks_earlier_rows.set()
             except DaqError as error:
                 self._feed.note("warning", str(error))
             except (KeyError, TypeError, ValueError) as error:
@@ -161,3 +168,17 @@ class Relay:
             self._status_is_old.clear()
             with contextlib.suppress(DaqError):
                 self._feed.take_status(await asyncio.to_thread(self._client.status))
+
+    async def _ask_for_earlier_rows(self) -> None:
+        """Once for each run of a replay. After a failure, the next status has it tried again."""
+        while await self._lacks_earlier_rows.wait():
+            self._lacks_earlier_rows.clear()
+            run = self._feed.run
+            if not self._feed.replay or run == self._filled_run:
+                continue
+            topics = path_topics(self._feed.get("status"))
+            with contextlib.suppress(DaqError):
+                messages = await asyncio.to_thread(earlier_rows, self._client, run, topics)
+                if messages is not None and run == self._feed.run:
+                    self._filled_run = run
+                    self._feed.take_earlier(messages)

@@ -105,6 +105,7 @@ def _application(access: Access, relay: Relay, folder: Folder, feed: Feed) -> we
             web.post("/api/count-in", relay.count_in),
             web.get("/api/trials", study.trials),
             web.get("/api/paths", study.paths, allow_head=False),
+            web.get("/api/playback", study.playback, allow_head=False),
             web.get("/api/subjects", study.subjects),
             web.get("/api/subject", study.subject),
             web.post("/api/subject", study.set_subject),

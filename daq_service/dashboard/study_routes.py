@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
@@ -99,7 +100,7 @@ class _Undo(Struct, forbid_unknown_fields=True):
 
 class StudyRoutes:
     def __init__(self, folder: Folder, jobs: Jobs, feed: Feed) -> None:
-        self._folder, self._feed = folder, feed
+        self._folder, self._jobs, self._feed = folder, jobs, feed
         self._paths = TrialPaths(folder, jobs, feed)
         self._refreshing: set[asyncio.Task[None]] = set()
 
@@ -115,6 +116,18 @@ class StudyRoutes:
         """Stabilograms by id. A result that is missing or out of date is made up on the way."""
         paths = await self._folder.locate(request.query.getall("id", []))
         return json_response(await self._paths.of(paths))
+
+    async def playback(self, request: web.Request) -> web.Response:
+        """One past trial, for the page to play. The daemon hears nothing of it."""
+        (path,) = (await self._folder.locate([request.query.get("id", "")])).values()
+        trial = await self._folder.do(lambda recordings: _trial(recordings.study.snapshot(), path))
+        if trial.id == self._folder.running:
+            raise web.HTTPConflict(text="It is still being recorded. Play it once it has ended.")
+        with tempfile.TemporaryFile() as file:
+            async with self._jobs.turn:
+                await self._jobs.run("playback", [path], file)
+            file.seek(0)
+            return json_response(msgspec.Raw(file.read()))
 
     async def subjects(self, request: web.Request) -> web.Response:
         return json_response(await self._folder.do(Recordings.subjects))

@@ -1,7 +1,6 @@
 """One device's recent path, thinned for the screen, and its spectrum."""
 
 import math
-import time
 
 import numpy as np
 
@@ -22,16 +21,13 @@ class Trace:
         self._columns = ("t_s", *columns)
         self._ring = np.full((_ROWS, len(self._columns)), math.nan)
         self._slot = -math.inf
-        self._heard = -math.inf
+        self.heard_s = -math.inf
+        """When its newest row came, on the ``SampleClock``."""
         self._broken = False
         self.count = 0
         """How many rows there have ever been."""
 
-    @property
-    def age_s(self) -> float:
-        return time.perf_counter() - self._heard
-
-    def add(self, message: Message) -> None:
+    def add(self, message: Message, now_s: float) -> None:
         """Keep the first sample of each hundredth of a second."""
         if not len(message.data):
             return
@@ -41,10 +37,22 @@ class Trace:
         if message.missed_samples or self._broken:
             gap = [message["t_s"][0], *[math.nan] * (len(self._columns) - 1)]
             rows = np.vstack([gap, rows])
+        self._append(rows)
+        self._slot, self.heard_s, self._broken = float(slots[-1]), now_s, False
+
+    def go_on_with(self, later: "Trace") -> None:
+        """Take over the rows of a trace that began later. The two may overlap."""
+        if not later.count:
+            return
+        own, theirs = self.since(0), later.since(0)
+        self.count = 0
+        self._append(np.vstack([own[own[:, 0] < theirs[0, 0]], theirs]))
+        self._slot, self.heard_s, self._broken = later._slot, later.heard_s, later._broken
+
+    def _append(self, rows: Floats) -> None:
         rows = rows[-_ROWS:]
         self._ring[np.arange(self.count, self.count + len(rows)) % _ROWS] = rows
         self.count += len(rows)
-        self._slot, self._heard, self._broken = float(slots[-1]), time.perf_counter(), False
 
     def interrupt(self) -> None:
         """What follows does not continue what came before."""

@@ -89,6 +89,25 @@ def _stabilograms(path: Path) -> dict[str, Any]:
     return {"lines": lines, "heights_m": heights_m}
 
 
+def _playback(paths: list[Path], out: BinaryIO) -> None:
+    """The answer is a ``Playback``, or has only the ``problem``."""
+    import msgspec
+
+    from daq_service.dashboard.playback import playback
+    from daq_service.study.index import trial_at
+
+    try:
+        out.write(msgspec.json.encode(playback(trial_at(paths[0]))))
+    except DaqError as error:
+        problem = _as_unicode(error).removeprefix(f"{paths[0].parent}{os.sep}")
+        out.write(msgspec.json.encode({"problem": problem}))
+
+
+def _as_unicode(error: DaqError) -> str:
+    """A file's name need not be valid Unicode."""
+    return str(error).encode(errors="replace").decode()
+
+
 def _course(
     paths: list[Path], out: BinaryIO, subject: str, source: str, running: str | None
 ) -> None:
@@ -105,9 +124,7 @@ def _course(
     try:
         course = course_of_subject(subject, [t for t in trials if t.id != running], source)
     except DaqError as error:
-        # A file's name need not be valid Unicode.
-        problem = str(error).encode(errors="replace").decode()
-        out.write(msgspec.json.encode({"problem": problem, "whole": False}))
+        out.write(msgspec.json.encode({"problem": _as_unicode(error), "whole": False}))
         return
     section = CourseSection(course)
     answer: dict[str, object] = {
@@ -130,6 +147,7 @@ _JOBS: dict[str, Callable[..., None]] = {
     "table": _table,
     "csv": _csv,
     "paths": _paths,
+    "playback": _playback,
     "course": _course,
 }
 

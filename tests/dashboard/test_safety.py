@@ -19,7 +19,7 @@ from tests.dashboard.served import UPGRADE, Site
 TOKEN = "correct horse battery"
 READABLE = (
     *("/", "/participant", "/setup", "/static/link.js", "/api/trials", "/api/check-plot?run=x"),
-    *("/report?id=x", "/csv?id=x"),
+    *("/report?id=x", "/csv?id=x", "/api/playback?id=x"),
 )
 FORMULA = "=1+1"
 

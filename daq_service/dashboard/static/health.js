@@ -3,7 +3,7 @@
 import { deviceLabel, devicesOf, kindOf, rowsOf } from "./devices.js";
 import { $, element, fill, listItems, setText } from "./dom.js";
 import { age, count, dateAndTime, number } from "./format.js";
-import { isAway, isStale, live } from "./link.js";
+import { isAway, isHeld, isStale, live } from "./link.js";
 
 const URGENT = ["alarm", "warning", "gap", "clipping", "device"];
 // A tile that stayed amber all day for one old gap would hide the next.
@@ -49,6 +49,7 @@ function show(node, label, words) {
 
 function device(name, report) {
   if (["off", "ended"].includes(report.state)) return ["none", report.state, ""];
+  if (isHeld() && isStale(name)) return ["none", "paused", ""];
   if (report.state === "starting") return ["check", "starting", ""];
   if (report.state !== "running") return ["bad", report.state, "no samples are coming"];
   if (isStale(name)) return ["bad", "silent", "no samples are coming"];

@@ -45,6 +45,9 @@ export const countingIn = () =>
   now() < countEnds + STALE_S ? Math.max(1, Math.ceil(countEnds - now())) : 0;
 export const serverIsAway = () => silence("frame") > AWAY_S;
 export const isAway = () => silence("daemon") > AWAY_S || !live.status;
+/** Whether a replay is paused or at its end. That no samples come is then no fault. */
+export const isHeld = () =>
+  !isAway() && Boolean(live.status.replay?.paused || live.status.replay?.ended);
 
 /** The mean of a column over a device's last seconds, or NaN if any of it is unknown. */
 export function recentMean(device, column, seconds) {

@@ -12,7 +12,7 @@ import {
 } from "./devices.js";
 import { $, element, fill, setText } from "./dom.js";
 import { age, number } from "./format.js";
-import { isStale, live, recentMean, sourceSilence } from "./link.js";
+import { isHeld, isStale, live, recentMean, sourceSilence } from "./link.js";
 import { showMetrics } from "./metrics.js";
 import { drawSeries, drawSpectrum } from "./series-plots.js";
 import { drawSway } from "./sway-plots.js";
@@ -47,7 +47,8 @@ export function updateLive() {
   setText($("plate-title"), shown("plate") === "net" ? "Net CoP" : "Plate CoP");
   // A further IMU may be on a shank or the head.
   setText($("imu-title"), sourcesOf("imu").some((name) => name !== "imu") ? "Tilt" : "Trunk tilt");
-  for (const id of ["time-panel", "spectrum-panel"]) $(id).classList.toggle("stale", !fresh.length);
+  for (const id of ["time-panel", "spectrum-panel"])
+    $(id).classList.toggle("stale", !fresh.length && !isHeld());
   const of = [fresh, chosen.degrees].join();
   if (numbersShown.of !== of || performance.now() - numbersShown.at > NUMBERS_EVERY_MS) {
     numbersShown = { at: performance.now(), of };
@@ -59,6 +60,7 @@ export function updateLive() {
 function veil(kind) {
   const source = shown(kind);
   if (live.status && !sourcesOf(kind).length) return ["idle", "Not in use"];
+  if (isStale(source) && isHeld()) return ["idle", "No samples at this moment"];
   if (isStale(source)) {
     const seconds = sourceSilence(source);
     return [

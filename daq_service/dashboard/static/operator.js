@@ -10,8 +10,10 @@ import { follow, live } from "./link.js";
 import { drawLive, updateLive } from "./live-view.js";
 import { underWay } from "./now.js";
 import { goTo, place } from "./place.js";
+import { drawPlayer, updatePlayer } from "./player.js";
 import { updateProtocolChoice } from "./protocol-choice.js";
 import { updateQuestion } from "./question.js";
+import { updateReplayBar } from "./replay-bar.js";
 import { updateResult } from "./result.js";
 import "./shortcuts.js";
 import "./sign-out.js";
@@ -25,6 +27,8 @@ const OF_THE_STUDY = ["visit", "trials"];
 const PARTS = [
   followVisit,
   showView,
+  updateReplayBar,
+  updatePlayer,
   updateLive,
   updateHealth,
   updateStage,
@@ -64,10 +68,15 @@ function showView() {
   }
 }
 
+function draw() {
+  drawLive();
+  drawPlayer();
+}
+
 // Whether to sound is up to each browser.
 $("tones").checked = localStorage.getItem("tones") !== "false";
 $("tones").addEventListener("change", () => localStorage.setItem("tones", $("tones").checked));
 
 addEventListener("hashchange", showView);
 showView();
-follow(drawLive, () => PARTS.forEach((update) => update()), soundChanges);
+follow(draw, () => PARTS.forEach((update) => update()), soundChanges);

@@ -3,7 +3,7 @@
 import { Plot } from "./canvas.js";
 import { body, rowsOf } from "./devices.js";
 import { $, setText } from "./dom.js";
-import { follow, isStale, live } from "./link.js";
+import { follow, isHeld, isStale, live } from "./link.js";
 import { now as phase } from "./now.js";
 import { post } from "./post.js";
 import { onRemote } from "./presenter.js";
@@ -59,6 +59,7 @@ function draw() {
 function instruction(now) {
   const { name, step } = now;
   if (name === "over") return "The replay is over.";
+  if (isHeld()) return "The replay is paused.";
   if (name === "away" || isStale(body())) return "No signal. Please wait.";
   if (name === "stepped") return "Please wait.";
   if (name === "finished") return "Finished. Thank you.";

@@ -42,7 +42,9 @@ export function onRemote(pressed, takenAsText = () => {}) {
 /** @param {KeyboardEvent} event */
 function isFullStop(event) {
   const field = event.target;
-  if (!(field instanceof HTMLInputElement) || field.type === "checkbox") return false;
+  if (!(field instanceof HTMLInputElement) || ["checkbox", "range"].includes(field.type)) {
+    return false;
+  }
   const isFresh = event.timeStamp - typing.at < TYPING_MS && typing.inTrial === underWay();
   if (field === typing.field && isFresh) return true;
   if (field.closest("dialog") && !underWay()) return true;

@@ -8,6 +8,7 @@ import { live } from "./link.js";
 import { showMetrics } from "./metrics.js";
 import { underWay } from "./now.js";
 import { choose, place } from "./place.js";
+import { play } from "./player.js";
 import { Paths, reachOf, stabilogram } from "./stabilogram.js";
 import { Query, address } from "./study.js";
 import { link, verdict } from "./trial-words.js";
@@ -129,7 +130,7 @@ function actions(trial, stored) {
   return [
     ...(fixes ?? []),
     button("Redo", () => redo(trial), { class: "redo" }),
-    ...(stored ? files(trial) : []),
+    ...(stored ? [button("Play", () => play(trial)), ...files(trial)] : []),
   ];
 }
 

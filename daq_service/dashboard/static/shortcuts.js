@@ -3,7 +3,8 @@
 import { closeDialog } from "./dialog.js";
 import { $ } from "./dom.js";
 import { typed } from "./form.js";
-import { underWay } from "./now.js";
+import { status, underWay } from "./now.js";
+import { closePlayer, playerIsOpen } from "./player.js";
 import { post } from "./post.js";
 import { onRemote } from "./presenter.js";
 import { questionIsOpen } from "./question.js";
@@ -14,9 +15,13 @@ const dialogIsOpen = () => $("dialog").hasAttribute("open");
 /** @param {{ key: string }} args */
 async function press(args) {
   // Ending a trial comes before any dialog.
-  if (dialogIsOpen() && !questionIsOpen() && !underWay() && args.key !== "blank") {
-    if (args.key === "back") closeDialog();
-    else sound("refused");
+  const mayBeOurs = !questionIsOpen() && !underWay() && args.key !== "blank";
+  // In the player, Page Down is more likely meant to scroll than to start a trial.
+  const isForPlayer = playerIsOpen() && !status().stage.trial_id;
+  if (mayBeOurs && (dialogIsOpen() || isForPlayer)) {
+    if (args.key !== "back") sound("refused");
+    else if (dialogIsOpen()) closeDialog();
+    else closePlayer();
     return;
   }
   if (args.key === "forward") await typed();

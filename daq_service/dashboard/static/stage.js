@@ -27,7 +27,10 @@ function words({ name, step, surface, stepped_off_s }) {
     case "away":
       return away();
     case "over":
-      return ["The replay is over", "This page goes on when a replay or the daemon is started."];
+      return [
+        "The replay is over",
+        "Its program has exited. Start it again, with --stay to keep it open at the end. This page then goes on.",
+      ];
     case "counting": {
       const whose = count_in ? `: ${count_in.subject}, ${count_in.condition}` : "";
       return [`Get ready${whose}`, step?.instruction ?? ""];
@@ -35,8 +38,8 @@ function words({ name, step, surface, stepped_off_s }) {
     case "armed":
       return ["Waiting for the trigger", `${armed.subject}, ${armed.condition}`];
     case "recording": {
-      const doing = mode === "replay" ? "▶ Replaying" : "● Recording";
-      return [`${doing} ${trial.subject}, ${trial.condition}`, step?.instruction ?? ""];
+      const label = `${trial.subject}, ${trial.condition}`;
+      return [mode === "replay" ? replaying(label) : `● Recording ${label}`, step?.instruction ?? ""];
     }
     case "stepped":
       return [
@@ -59,8 +62,15 @@ function words({ name, step, surface, stepped_off_s }) {
       ];
     }
     default:
-      return mode === "replay" ? ["▶ Replaying", ""] : readiness(live.status);
+      return mode === "replay" ? [replaying(), ""] : readiness(live.status);
   }
+}
+
+function replaying(label = "") {
+  const { paused, ended } = live.status.replay ?? {};
+  const after = label && `: ${label}`;
+  if (ended) return `■ End of the replay${after}`;
+  return paused ? `❚❚ Replay paused${after}` : `▶ Replaying ${label}`.trim();
 }
 
 function away() {

@@ -50,6 +50,16 @@ export interface Question {
   near_misses: string[];
 }
 
+export interface Replay {
+  run: string;
+  position_s: number;
+  start_s: number;
+  end_s: number;
+  speed: number | "max";
+  paused: boolean;
+  ended: boolean;
+}
+
 export interface Status {
   t_s: number;
   mode: "live" | "replay" | "setup";
@@ -66,6 +76,7 @@ export interface Status {
   stage: Stage;
   participant: Participant | null;
   question: Question | null;
+  replay?: Replay | null;
 }
 
 export interface Answer {

@@ -40,18 +40,22 @@ export function drawSway() {
       for (const { corners } of plates?.outlines ?? []) plot.line(corners, 2, 1, "ink", 3);
       if (plates && whole) drawFeet(plot, plates, 0.3 * plot.rem);
       if (live.target && source === body() && ($("target").open || live.status?.trial?.feedback?.shown))
-        drawTarget(plot);
+        drawTarget(plot, live.target);
       drawPath(plot, path);
     });
-    const { x, y, w, h } = plot.box;
-    plot.label("↑ forward", x + 0.2 * plot.rem, y + 0.6 * plot.rem, "left");
-    plot.label("right →", x + w - 0.2 * plot.rem, y + h - 0.6 * plot.rem, "right");
+    drawDirections(plot);
     if (plates && !whole) drawInset(plot, plates, path);
   }
 }
 
+export function drawDirections(plot) {
+  const { x, y, w, h } = plot.box;
+  plot.label("↑ forward", x + 0.2 * plot.rem, y + 0.6 * plot.rem, "left");
+  plot.label("right →", x + w - 0.2 * plot.rem, y + h - 0.6 * plot.rem, "right");
+}
+
 /** With `perMm`, the lines fall on round numbers of degrees. */
-function drawGrid(plot, limits, perMm) {
+export function drawGrid(plot, limits, perMm) {
   const factor = perMm || 1;
   const [left, right, low, high] = limits.map((mm) => mm * factor);
   const step = roundUp((factor * (perMm ? 3.2 : 2.6) * plot.rem) / plot.perUnit);
@@ -108,7 +112,11 @@ function drawPath(plot, { kind, source, rows }) {
 function drawPoint(plot, source, colour, radius, origin = [0, 0]) {
   const [, ap, ml] = rowsOf(source).at(-1) ?? [];
   if (!Number.isFinite(ap) || isStale(source)) return;
-  plot.circle(origin[0] + ap, origin[1] + ml, radius);
+  drawDot(plot, origin[0] + ap, origin[1] + ml, colour, radius);
+}
+
+export function drawDot(plot, up, across, colour, radius) {
+  plot.circle(up, across, radius);
   plot.stroke("card", 3);
   plot.fill(colour);
 }
@@ -119,8 +127,7 @@ function drawFeet(plot, floor, radius) {
   for (const { name, position } of floor.outlines) drawPoint(plot, name, "muted", radius, position);
 }
 
-function drawTarget(plot) {
-  const { centre_mm, offset_mm, radius_mm } = live.target;
+export function drawTarget(plot, { centre_mm, offset_mm, radius_mm }) {
   plot.circle(centre_mm[0] + offset_mm[0], centre_mm[1] + offset_mm[1], radius_mm * plot.perUnit);
   plot.stroke("muted", 2, [6, 5]);
 }

@@ -4,6 +4,7 @@ import { sourceLabel } from "./devices.js";
 import { $, button, element, fill, setText } from "./dom.js";
 import { count, dateAndTime, number } from "./format.js";
 import { choose, goTo, place } from "./place.js";
+import { play } from "./player.js";
 import { columns, pick, pickedId } from "./result.js";
 import { Query, address } from "./study.js";
 import { verdict } from "./trial-words.js";
@@ -46,6 +47,7 @@ function row(trial) {
   ];
   const [main] = columns(trial);
   const readable = trial.verdict !== "unreadable";
+  const ways = [button("Open", () => pick(trial)), button("Play", () => play(trial))];
   return element(
     "tr",
     { "data-id": trial.id, class: trial.counts_at_all ? null : "aside" },
@@ -70,7 +72,7 @@ function row(trial) {
       number(main?.metrics.mean_velocity_mm_s),
       small(main && (main.kind === "imu" ? `mm/s, ${sourceLabel(main.source)}` : "mm/s")),
     ),
-    element("td", {}, readable ? button("Open", () => pick(trial)) : null),
+    element("td", { class: "ways" }, ...(readable ? ways : [])),
   );
 }
 

@@ -1,0 +1,163 @@
+"""All that the page needs to play a past trial by itself. Only the worker imports this."""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from msgspec import Struct
+from numpy.typing import NDArray
+
+from daq_service.analysis.one_trial.filtered_path import SwayPath
+from daq_service.analysis.one_trial.plate_paths import body_source
+from daq_service.analysis.results import analyse
+from daq_service.analysis.sources import NET, Source
+from daq_service.daemon.visit.target import Target
+from daq_service.dashboard.trial_words import outcome_words
+from daq_service.findings import Finding
+from daq_service.storage.formats.recorded_findings import trial_events
+from daq_service.storage.measurement import Measurement
+from daq_service.storage.recording.contents import Contents
+from daq_service.storage.recording.reader import RecordingReader
+from daq_service.study.plain_files import moment
+from daq_service.study.trial import StudyTrial
+from drivers.source import Floats
+
+_PLAYED_HZ = 50.0
+MOST_SAMPLES = 12_000
+MOST_MARKS = 5000
+
+
+class PlayedPath(Struct):
+    source: str
+    label: str
+    of_plate: bool
+    has_target: bool
+    """Whether the participant's dot showed this path, in the same frame."""
+    rows: list[list[float]]
+    """Seconds from the trial's start, AP and ML in mm. In a gap, AP and ML are NaN."""
+
+
+class PlayedMark(Struct):
+    t_s: float
+    text: str
+
+
+class PlayedTarget(Struct):
+    from_s: float
+    target: Target
+
+
+class Playback(Struct):
+    subject: str
+    condition: str
+    visit: str
+    at: float
+    """When it was taken, in seconds since 1970."""
+    simulated: bool
+    outcome_words: str
+    end_s: float
+    verdict: str
+    findings: tuple[Finding, ...]
+    paths: list[PlayedPath]
+    """The whole body's comes first."""
+    marks: list[PlayedMark]
+    marks_left_out: int
+    targets: list[PlayedTarget]
+
+
+def playback(trial: StudyTrial) -> Playback:
+    """It comes from one analysis, so the paths are those that the findings are about."""
+    watcher = _Watcher(trial.lost_balance_s)
+    analysis = analyse(trial, watch=watcher.watch, may_be_empty=True)
+    trial, measurement = analysis.trial, watcher.measurement
+    assert measurement
+    paths = [watcher.paths[result.source] for result in analysis.results]
+    paths.sort(key=lambda path: path.source != body_source(measurement))
+    marks = [
+        PlayedMark(round(mark.t_s - measurement.start_t_s, 4), mark.text)
+        for mark in measurement.marks[:MOST_MARKS]
+    ]
+    return Playback(
+        subject=trial.subject,
+        condition=trial.condition,
+        visit=trial.visit,
+        at=moment(trial.started),
+        simulated=bool(trial.simulated),
+        outcome_words=outcome_words(trial),
+        end_s=min(measurement.duration_s, watcher.end_s),
+        verdict=trial.verdict,
+        findings=analysis.findings,
+        paths=paths,
+        marks=marks,
+        marks_left_out=len(measurement.marks) - len(marks),
+        targets=_targets(trial, measurement.start_t_s),
+    )
+
+
+class _Watcher:
+    """Keeps a thinned copy of each path that the analysis measures."""
+
+    def __init__(self, lost_balance_s: float | None) -> None:
+        self.end_s = math.inf if lost_balance_s is None else lost_balance_s
+        self.measurement: Measurement | None = None
+        self.paths: dict[str, PlayedPath] = {}
+
+    def watch(self, measurement: Measurement, paths: Iterator[SwayPath]) -> Iterator[SwayPath]:
+        self.measurement = measurement
+        for path in paths:
+            if path.source:
+                self.paths[path.source.name] = self._played(measurement, path.source, path)
+            yield path
+            del path
+
+    def _played(self, measurement: Measurement, source: Source, path: SwayPath) -> PlayedPath:
+        count = int(np.searchsorted(path.t_s, self.end_s, "right"))
+        t_s, path_mm = path.t_s[:count], path.path_mm[:count]
+        missing = _lost(measurement, source, t_s) | ~np.isfinite(path_mm).all(axis=1)
+        return PlayedPath(
+            source=source.name,
+            label=source.label,
+            of_plate=source.of_plate,
+            has_target=source.name == body_source(measurement),
+            rows=thinned(t_s, path_mm, missing, path.rate_hz).tolist(),
+        )
+
+
+def thinned(t_s: Floats, path_mm: Floats, missing: NDArray[np.bool_], rate_hz: float) -> Floats:
+    """Evenly spaced rows and the last, with a row of NaN wherever any between two is missing."""
+    every = max(round(rate_hz / _PLAYED_HZ), math.ceil(len(t_s) / MOST_SAMPLES), 1)
+    index = np.arange(len(t_s))
+    lost = index[missing]
+    _, first_of_step = np.unique(lost // every, return_index=True)
+    kept = np.unique(np.concatenate([index[::every], index[-1:], lost[first_of_step]]))
+    rows = np.column_stack([t_s[kept].round(4), path_mm[kept].round(2)])
+    rows[missing[kept], 1:] = math.nan
+    return rows
+
+
+def _lost(measurement: Measurement, source: Source, t_s: Floats) -> NDArray[np.bool_]:
+    """The analysis bridges a short gap with a straight line, which is not to be shown as sway."""
+    lost = np.zeros(len(t_s), np.bool_)
+    names = list(measurement.plates) if source.device == NET else [source.device]
+    for name in names:
+        series = measurement.devices[name]
+        for gap in series.gaps:
+            gap_s = series.t_s[gap] - measurement.start_t_s
+            if len(gap_s):
+                half_s = 0.5 / series.rate_hz
+                first, stop = np.searchsorted(t_s, [gap_s[0] - half_s, gap_s[-1] + half_s])
+                lost[first:stop] = True
+    return lost
+
+
+def _targets(trial: StudyTrial, start_t_s: float) -> list[PlayedTarget]:
+    """The one that the trial began with, and each change."""
+    if not trial.had_feedback:
+        return []
+    targets = [PlayedTarget(0.0, Target().changed(trial.feedback))]
+    for event in trial_events(Contents(RecordingReader(Path(trial.file)))):
+        if event["kind"] == "target":
+            moved = targets[-1].target.changed(event)
+            targets.append(PlayedTarget(round(event["t_s"] - start_t_s, 4), moved))
+    return targets

@@ -1,0 +1,200 @@
+"""A replay and a past trial, played in the browser."""
+
+import re
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+from daq_service.analysis.paths import sway_paths
+from daq_service.storage.formats import read_measurement
+from daq_service.storage.playback.player import read_messages
+from daq_service.storage.recording import Trial
+from tests.daemon_process import wait_for
+from tests.dashboard.desk import Desk, look, press
+from tests.dashboard.served import Site
+from tests.storage.made_recordings import START_S, make
+
+MARKUP = "<img src=x> cough"
+# Notes where each canvas last got its numbers and its dot.
+WATCH_CANVASES = """
+window.painted = {};
+const pen = CanvasRenderingContext2D.prototype;
+const { setTransform, fillText, arc, fill } = pen;
+pen.setTransform = function (...args) {
+  painted[this.canvas.id] = { across: [], up: [], dot: null };
+  setTransform.apply(this, args);
+};
+pen.fillText = function (text, x, y) {
+  const [value, { across, up }] = [Number(text.replace("−", "-")), painted[this.canvas.id]];
+  if (this.textAlign === "center" && isFinite(value)) across.push([x, value]);
+  if (this.textAlign === "right" && isFinite(value)) up.push([y, value]);
+  fillText.call(this, text, x, y);
+};
+pen.arc = function (x, y, ...rest) {
+  painted[this.canvas.id].circle = [x, y];
+  arc.call(this, x, y, ...rest);
+};
+pen.fill = function () {
+  painted[this.canvas.id].dot ??= painted[this.canvas.id].circle;
+  fill.call(this);
+};
+"""
+NEWEST_ROW = "async () => (await import('/static/link.js')).live.rows.plate?.at(-1) ?? [0]"
+ROWS = "async () => (await import('/static/link.js')).live.rows.plate"
+# Notes whatever would alarm an operator, however briefly it shows.
+WATCH_FOR_ALARM = """
+window.alarming = new Set();
+new MutationObserver(() => {
+  const said = document.body.innerText.match(/silent|No data|is over|No connection/);
+  if (said) alarming.add(said[0]);
+}).observe(document.body, { subtree: true, childList: true, characterData: true });
+"""
+
+
+def dot_mm(page, canvas):
+    """AP and ML, read off the axes' numbers as a person would."""
+    painted = page.evaluate(f"painted['{canvas}']")
+    if not painted["dot"]:
+        return None
+    x, y = painted["dot"]
+    scales = [np.polyfit(*np.transpose(painted[axis]), 1) for axis in ("up", "across")]
+    return [np.polyval(scales[0], y), np.polyval(scales[1], x)]
+
+
+def commands_of(page):
+    sent = []
+    page.on("request", lambda asked: asked.method == "POST" and sent.append(asked.post_data_json))
+    return sent
+
+
+def test_a_past_trial_plays_beside_a_live_one(page, tmp_path):
+    site = Site(tmp_path)
+    site.recordings.mkdir()
+    target = {"shown": True, "offset_mm": [2, -3], "radius_mm": 5}
+    path = make(
+        site.recordings / "past.mcap",
+        lost=[("plate", 6, 6.5)],
+        events=[(2.5, "mark", {"text": MARKUP}), (8, "mark", {"text": "door"})],
+        trial=Trial("S01", "eyes open", feedback=target),
+    )
+    cop = sway_paths(read_measurement(path))["plate"]
+    page.add_init_script(WATCH_CANVASES)
+    with site.running() as daemon:
+        daemon.wait_until_standing()
+        live = daemon.command("trial_start", subject="S02", condition="live", force=True)
+        desk, player = Desk(page, site.url), page.locator("#player")
+        expect(desk.headline).to_have_text("● Recording S02, live")
+        sent, then_s = commands_of(page), page.evaluate(NEWEST_ROW)[0]
+        running = site.ask(f"/api/playback?id={live['file'].removeprefix(f'{site.recordings}/')}")
+        assert (running.status, "still being recorded" in running.text) == (409, True)
+
+        desk.view("Trials")
+        expect(page.locator("#trial-rows tr")).to_have_count(1)
+        look(page, "50-trials")
+        press(page, "Play")
+        expect(player).to_contain_text(re.compile("Recorded trial: S01, eyes open, 2024-03-0[12]"))
+        expect(player).to_contain_text("Not the live rig")
+        expect(player.locator("#player-marks span")).to_have_text([MARKUP, "door"])
+        expect(player.locator("[data-level=bad]").last).to_contain_text("samples are missing")
+        page.keyboard.press("Space")
+        expect(player.get_by_role("button", name="Play")).to_be_visible()
+
+        def shows(t_s):
+            expect(player.locator(".time")).to_have_text(f"{t_s} of 10.0 s")
+            return dot_mm(page, "player-plot")
+
+        def recorded(t_s):
+            return pytest.approx(cop.path_mm[round(100 * t_s)], abs=0.02)
+
+        player.get_by_label("Moment").fill("4.3")
+        assert shows(4.3) == recorded(4.3)
+        page.keyboard.press("ArrowRight")
+        assert shows(5.3) == recorded(5.3)
+        desk.look("51-player")
+        page.keyboard.press("ArrowRight")
+        assert shows(6.3) is None
+        player.get_by_title(f"2.5 s: {MARKUP}").click()
+        assert shows(2.5) == recorded(2.5)
+        player.get_by_label("Speed").select_option("8")
+        press(player, "Play")
+        assert shows(10.0) == pytest.approx(cop.path_mm[-1], abs=0.02)
+
+        assert sent == []
+        assert daemon.command("status")["trial"]["trial_id"] == live["trial_id"]
+        assert page.evaluate(NEWEST_ROW)[0] > then_s
+        page.set_viewport_size({"width": 390, "height": 800})
+        for vital in ("#headline", "#stop", "#player-warning"):
+            expect(page.locator(vital)).to_be_in_viewport(ratio=1)
+
+        # The remote's key for a fall, right after a key of the player's.
+        player.get_by_label("Moment").focus()
+        desk.type_quickly(" .")
+        daemon.wait_for_status(lambda status: not status["trial"])
+        expect(page.locator("#start")).to_be_enabled()
+        for key in ("Space", "PageDown", "PageUp"):
+            page.keyboard.press(key)
+        expect(player).to_be_hidden()
+        assert [command["args"]["key"] for command in sent] == ["blank"]
+        assert not page.errors
+
+        path.unlink()
+        page.goto(f"{site.url}#trials?play=past.mcap")
+        expect(player).to_contain_text("It cannot be played. There is no such recording")
+
+
+def test_the_page_pauses_moves_and_speeds_up_a_replay(page, tmp_path):
+    site, path = Site(tmp_path), make(tmp_path / "trial.mcap", seconds=40, lost=[("plate", 9, 10)])
+    messages = list(read_messages(path, ["plate.cop"], as_read=False))
+    names = ("t_s", "ap_mm", "ml_mm")
+    cop = np.vstack([np.column_stack([one[name] for name in names]) for one in messages])
+    page.add_init_script(WATCH_CANVASES)
+    with site.running("replay", path, "--paused", "--stay") as replay:
+        desk, bar = Desk(page, site.url), page.locator("#replay-bar")
+        slider, sent = bar.get_by_label("Moment"), commands_of(page)
+        expect(desk.headline).to_have_text("❚❚ Replay paused")
+        page.evaluate(WATCH_FOR_ALARM)
+
+        def state(**wanted):
+            def is_so(status):
+                return wanted.items() <= status["replay"].items()
+
+            return replay.wait_for_status(is_so)["replay"]
+
+        slider.fill("25")
+        state(position_s=25, paused=True)
+        wait_for(lambda: page.evaluate(NEWEST_ROW)[0] == START_S + 24.99)
+        rows = np.array(page.evaluate(ROWS), float)[:, :3]
+        before = cop[(cop[:, 0] > START_S + 4.985) & (cop[:, 0] < START_S + 24.995)]
+        np.testing.assert_allclose(rows[~np.isnan(rows[:, 1])], before, atol=6e-4)
+        assert rows[np.isnan(rows[:, 1]), 0].tolist() == [START_S + 10]
+        look(page, "41-replay-paused")
+        wait_for(lambda: dot_mm(page, "plate-plot") == pytest.approx(before[-1, 1:], abs=0.02))
+
+        sent.clear()
+        slider.evaluate("""(slider) => {
+          for (let t_s = 24; t_s >= 5; t_s -= 0.25) {
+            slider.value = t_s;
+            slider.dispatchEvent(new Event("input"));
+          }
+        }""")
+        state(position_s=5)
+        expect(slider).to_have_value("5")
+        assert [command["args"]["t_s"] for command in sent] == [24, 5]
+
+        bar.get_by_label("Speed").select_option("0.25")
+        assert state()["paused"]
+        slider.press("Space")
+        state(speed=0.25, paused=False)
+        expect(desk.headline).to_have_text("▶ Replaying S01, eyes open")
+        press(bar, "Pause")
+        state(paused=True)
+        slider.fill("38")
+        press(bar, "Play")
+        bar.get_by_label("Speed").select_option("8")
+        state(speed=8, ended=True)
+        expect(desk.headline).to_have_text("■ End of the replay: S01, eyes open")
+        slider.press("ArrowLeft")
+        assert state(ended=False, paused=True)["position_s"] == pytest.approx(39, abs=0.02)
+        assert page.evaluate("[...alarming]") == []
+        assert not page.errors
