@@ -31,7 +31,6 @@ MOST_MARKS = 5000
 class PlayedPath(Struct):
     source: str
     label: str
-    of_plate: bool
     has_target: bool
     """Whether the participant's dot showed this path, in the same frame."""
     rows: list[list[float]]
@@ -118,7 +117,6 @@ class _Watcher:
         return PlayedPath(
             source=source.name,
             label=source.label,
-            of_plate=source.of_plate,
             has_target=source.name == body_source(measurement),
             rows=thinned(t_s, path_mm, missing, path.rate_hz).tolist(),
         )

@@ -1,6 +1,8 @@
 """What a page is sent, from messages as the daemon encodes them."""
 
+import time
 from itertools import pairwise
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -8,7 +10,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import welch
 
+from daq_service.config import Config
+from daq_service.daemon.status import status_message
+from daq_service.dashboard.earlier_rows import earlier_rows
 from daq_service.dashboard.feed import Cursor, Feed
+from daq_service.wire import recent
 from daq_service.wire.format import new_event
 from daq_service.wire.message import Decoder
 from daq_service.wire.publisher import Publisher
@@ -27,6 +33,10 @@ class Daemon:
         t_s = np.arange(first, stop) / 1000
         rows = np.column_stack([t_s, np.full_like(t_s, 700), ap(t_s), ml(t_s)])
         self.publisher.samples(topic, COLUMNS, first, rows, 0.0)
+
+    def replays(self, **state):
+        replay = {"speed": 1, "paused": False, "ended": False} | state
+        self.publisher.fields("status", status_message(Config(), "replay", {}, [], replay=replay))
 
     def trace(self, cursor, device="plate"):
         return self.feed.frame(cursor)["traces"][device]
@@ -91,3 +101,42 @@ def test_the_spectrum_is_scipys_welch_estimate():
         hz, power = welch(path(np.arange(500, 1500) / 100), 100, nperseg=500)
         assert spectrum["hz"] == pytest.approx(hz[1:26])
         assert spectrum[axis] == pytest.approx(power[1:26], rel=1e-6, abs=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("state", "age_s"),
+    [({"paused": True}, 0), ({"ended": True}, 0), ({"speed": 0.25}, 0.5), ({"speed": 8}, 2)],
+)
+def test_a_device_does_not_fall_silent_because_a_replay_is_slow_or_held(monkeypatch, state, age_s):
+    monkeypatch.setattr(time, "perf_counter", lambda: 100.0)
+    daemon = Daemon()
+    daemon.send(0, 100)
+    daemon.replays(**state)
+    monkeypatch.setattr(time, "perf_counter", lambda: 102.0)
+    assert daemon.trace(Cursor())["age_s"] == age_s
+
+
+def test_after_a_move_the_old_picture_stays_until_the_earlier_rows_join_the_new(monkeypatch):
+    monkeypatch.setattr(time, "perf_counter", lambda: 100.0)
+    monkeypatch.setattr(recent, "_ANSWER_BYTES", 20_000)
+    daemon, cursor, kept = Daemon(), Cursor(), recent.Recent()
+    daemon.replays()
+    daemon.send(9000, 9500)
+    daemon.publisher.restart()
+    daemon.send(2500, 3500)
+    frame = daemon.feed.frame(cursor)
+    assert frame["parts"]["status"]["mode"] == "replay"
+    assert frame["traces"]["plate"]["rows"][-1][0] == 9.49
+
+    def command(name, topic, seconds, before=None):
+        return {"run": daemon.publisher.run, **kept.rows_answer(topic, seconds, before)}
+
+    for first in range(0, 3000, 500):
+        rows = np.outer(np.arange(first, first + 500) / 1000, np.ones(4))
+        kept.add_rows("plate.cop", COLUMNS, first, rows.tobytes(), 0.0)
+    client, topics = SimpleNamespace(command=command), ["plate.cop", "imu.sway"]
+    assert earlier_rows(client, "the run before", topics) is None
+    daemon.feed.take_earlier(earlier_rows(client, daemon.publisher.run, topics))
+    trace = daemon.trace(cursor)
+    assert trace["afresh"]
+    assert [row[0] for row in trace["rows"]] == pytest.approx(np.arange(350) / 100)

@@ -81,9 +81,9 @@ def test_a_past_trial_plays_beside_a_live_one(page, tmp_path):
     cop = sway_paths(read_measurement(path))["plate"]
     page.add_init_script(WATCH_CANVASES)
     with site.running() as daemon:
+        desk, player = Desk(page, site.url), page.locator("#player")
         daemon.wait_until_standing()
         live = daemon.command("trial_start", subject="S02", condition="live", force=True)
-        desk, player = Desk(page, site.url), page.locator("#player")
         expect(desk.headline).to_have_text("● Recording S02, live")
         sent, then_s = commands_of(page), page.evaluate(NEWEST_ROW)[0]
         running = site.ask(f"/api/playback?id={live['file'].removeprefix(f'{site.recordings}/')}")
@@ -91,7 +91,6 @@ def test_a_past_trial_plays_beside_a_live_one(page, tmp_path):
 
         desk.view("Trials")
         expect(page.locator("#trial-rows tr")).to_have_count(1)
-        look(page, "50-trials")
         press(page, "Play")
         expect(player).to_contain_text(re.compile("Recorded trial: S01, eyes open, 2024-03-0[12]"))
         expect(player).to_contain_text("Not the live rig")
@@ -130,8 +129,8 @@ def test_a_past_trial_plays_beside_a_live_one(page, tmp_path):
         # The remote's key for a fall, right after a key of the player's.
         player.get_by_label("Moment").focus()
         desk.type_quickly(" .")
-        daemon.wait_for_status(lambda status: not status["trial"])
-        expect(page.locator("#start")).to_be_enabled()
+        daemon.wait_for_status(lambda status: not status["stage"]["trial_id"])
+        expect(page.locator("#stop")).to_be_disabled()
         for key in ("Space", "PageDown", "PageUp"):
             page.keyboard.press(key)
         expect(player).to_be_hidden()
@@ -181,6 +180,7 @@ def test_the_page_pauses_moves_and_speeds_up_a_replay(page, tmp_path):
         state(position_s=5)
         expect(slider).to_have_value("5")
         assert [command["args"]["t_s"] for command in sent] == [24, 5]
+        assert page.evaluate("[...alarming]") == []
 
         bar.get_by_label("Speed").select_option("0.25")
         assert state()["paused"]
@@ -194,7 +194,9 @@ def test_the_page_pauses_moves_and_speeds_up_a_replay(page, tmp_path):
         bar.get_by_label("Speed").select_option("8")
         state(speed=8, ended=True)
         expect(desk.headline).to_have_text("■ End of the replay: S01, eyes open")
+        page.evaluate("alarming.clear()")
         slider.press("ArrowLeft")
         assert state(ended=False, paused=True)["position_s"] == pytest.approx(39, abs=0.02)
+        expect(desk.headline).to_have_text("❚❚ Replay paused: S01, eyes open")
         assert page.evaluate("[...alarming]") == []
         assert not page.errors

@@ -2,6 +2,9 @@
 
 export const number = (value, digits = 1) => (Number.isFinite(value) ? value.toFixed(digits) : "–");
 
+/** With one decimal and a true minus sign, which zero does not get. */
+export const tenths = (value) => number(value).replace("-0.0", "0.0").replace("-", "−");
+
 export function clock(seconds) {
   return `${Math.floor(seconds / 60)}:${String(seconds % 60).padStart(2, "0")}`;
 }

@@ -1,7 +1,8 @@
 // A past trial's path at one moment: seen from above, and as AP and ML against time.
 
-import { Plot, Reach, roundUp, signed, spread, ticks } from "./canvas.js";
+import { Plot, Reach, roundUp, spread, ticks } from "./canvas.js";
 import { $, setText } from "./dom.js";
+import { tenths } from "./format.js";
 import { drawDirections, drawDot, drawGrid, drawTarget } from "./sway-plots.js";
 
 /** @import { Playback, PlayedPath, Row } from "./playing.js" */
@@ -29,11 +30,9 @@ export function drawMoment(trial, path, t_s) {
   const dot = rowAt(path.rows, t_s);
   drawFromAbove(trial, t_s, dot);
   for (const axis of [0, 1]) drawAgainstTime(trial, axis, t_s, dot);
-  setText($("player-place"), dot ? `AP ${mm(dot[1])}, ML ${mm(dot[2])}` : "No data at this moment");
+  const place = dot && `AP ${tenths(dot[1])} mm, ML ${tenths(dot[2])} mm`;
+  setText($("player-place"), place ?? "No samples at this moment");
 }
-
-/** @param {number} value */
-const mm = (value) => `${signed(value.toFixed(1))} mm`;
 
 /**
  * One scale for the whole trial, which holds its path and its targets.
@@ -118,7 +117,7 @@ function drawAgainstTime(trial, axis, t_s, dot) {
   const to_s = from_s + span_s;
   const { pen, box, rem } = plot;
   plot.range(from_s, to_s, -reach, reach);
-  const times = ticks(from_s, to_s, roundUp((4 * rem) / plot.perUnit));
+  const times = ticks(from_s, to_s, roundUp((3 * rem) / plot.perUnit));
   // The first label would touch the lowest of the other axis.
   plot.grid(times, [-reach, 0, reach], (at_s) => (plot.x(at_s) > box.x + rem ? `${at_s} s` : ""));
   plot.clipped(() => {

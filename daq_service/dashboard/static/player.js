@@ -2,13 +2,13 @@
 
 import { $, button, element, fill, setText } from "./dom.js";
 import { input } from "./fields.js";
-import { count, dateAndTime } from "./format.js";
+import { count, dateAndTime, tenths } from "./format.js";
 import { status } from "./now.js";
 import { OwnClock } from "./own-clock.js";
 import { choose, goTo, place } from "./place.js";
 import { drawMoment } from "./player-plots.js";
 import { Query, address } from "./study.js";
-import { Transport, seconds } from "./transport.js";
+import { Transport } from "./transport.js";
 import { verdict } from "./trial-words.js";
 
 /** @import { Playback } from "./playing.js" */
@@ -126,7 +126,7 @@ function showMarks({ marks, marks_left_out }) {
   const heading = marks_left_out ? `The first ${marks.length} of ${all}` : all;
   setText($("player-marks-title"), marks.length ? heading : "No marks");
   const items = marks.map(({ t_s, text }) => {
-    const go = button(`${seconds(t_s)} s`, () => clock.seek(t_s), { class: "link" });
+    const go = button(`${tenths(t_s)} s`, () => clock.seek(t_s), { class: "link" });
     return element("li", {}, go, element("span", {}, text));
   });
   $("player-marks").replaceChildren(...items);

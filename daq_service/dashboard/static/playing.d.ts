@@ -26,7 +26,6 @@ export type Row = [number, number | null, number | null];
 export interface PlayedPath {
   source: string;
   label: string;
-  of_plate: boolean;
   has_target: boolean;
   rows: Row[];
 }

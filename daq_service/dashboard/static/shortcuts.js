@@ -17,7 +17,7 @@ async function press(args) {
   // Ending a trial comes before any dialog.
   const mayBeOurs = !questionIsOpen() && !underWay() && args.key !== "blank";
   // In the player, Page Down is more likely meant to scroll than to start a trial.
-  const isForPlayer = playerIsOpen() && !status().stage.trial_id;
+  const isForPlayer = playerIsOpen() && (args.key === "forward" || !status().stage.trial_id);
   if (mayBeOurs && (dialogIsOpen() || isForPlayer)) {
     if (args.key !== "back") sound("refused");
     else if (dialogIsOpen()) closeDialog();

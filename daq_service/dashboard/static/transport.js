@@ -1,7 +1,7 @@
 // The bar that plays, pauses and moves a replay or a past trial. It keeps no time itself.
 
-import { signed } from "./canvas.js";
 import { button, element, fill, setText } from "./dom.js";
+import { tenths } from "./format.js";
 
 /** @import { Controls, Mark, Moment } from "./playing.js" */
 
@@ -11,9 +11,6 @@ const ARROWS_S = { ArrowLeft: -1, ArrowRight: 1, ArrowDown: -1, ArrowUp: 1 };
 const FINE_STEP = 0.1;
 // Marks that would lie on one pixel share a tick.
 const MOST_TICKS = 500;
-
-/** @param {number} t_s */
-export const seconds = (t_s) => signed(t_s.toFixed(1).replace("-0.0", "0.0"));
 
 export class Transport {
   /** @type {Moment | null} */
@@ -55,11 +52,11 @@ export class Transport {
     this.#moment = moment;
     if (!moment) return;
     const { position_s, start_s, end_s, speed, playing } = moment;
-    const time = `${seconds(position_s)} of ${seconds(end_s)} s`;
+    const time = `${tenths(position_s)} of ${tenths(end_s)} s`;
     setText(this.#toggle, playing || this.#drag?.wasPlaying ? "Pause" : "Play");
     setText(this.#time, time);
     // The slider must not change its length under the pointer as the digits change.
-    this.#time.style.minWidth = `${2 * seconds(end_s).length + 6}ch`;
+    this.#time.style.minWidth = `${2 * tenths(end_s).length + 6}ch`;
     Object.assign(this.#slider, { min: start_s, max: end_s, ariaValueText: time });
     if (!this.#drag) this.#slider.value = position_s;
     if (fill(this.#speed, speed, speedOptions)) this.#speed.value = speed;
@@ -75,7 +72,7 @@ export class Transport {
     for (const { t_s, text } of marks) {
       const place = Math.round((MOST_TICKS * t_s) / end_s);
       if (ticks.has(place) || !(place >= 0 && place <= MOST_TICKS)) continue;
-      const title = `${seconds(t_s)} s: ${text}`;
+      const title = `${tenths(t_s)} s: ${text}`;
       // The keyboard has the list of marks.
       const tick = button("", () => this.#controls.seek(t_s), { title, tabindex: -1 });
       tick.style.left = `${(100 * t_s) / end_s}%`;
@@ -96,7 +93,8 @@ export class Transport {
   }
 
   #endDrag() {
-    const goesOn = this.#drag?.wasPlaying && this.#slider.valueAsNumber < this.#moment?.end_s - 0.01;
+    const goesOn =
+      this.#drag?.wasPlaying && this.#slider.valueAsNumber < this.#moment?.end_s - 0.01;
     this.#drag = null;
     if (goesOn) this.#controls.play();
   }
