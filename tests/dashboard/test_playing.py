@@ -126,9 +126,9 @@ def test_a_past_trial_plays_beside_a_live_one(page, tmp_path):
         for vital in ("#headline", "#stop", "#player-warning"):
             expect(page.locator(vital)).to_be_in_viewport(ratio=1)
 
-        # The remote's key for a fall, right after a key of the player's.
+        # The remote's key for a fall, right after a key of the player's and a stray one.
         player.get_by_label("Moment").focus()
-        desk.type_quickly(" .")
+        desk.type_quickly(" x.")
         daemon.wait_for_status(lambda status: not status["stage"]["trial_id"])
         expect(page.locator("#stop")).to_be_disabled()
         for key in ("Space", "PageDown", "PageUp"):
