@@ -1,8 +1,4 @@
-"""Tries every installed plugin in another process, so that no import can hold up or end this one.
-
-That process is given the plugins in JSON, and answers each with a line of JSON that says what is
-wrong with it.
-"""
+"""Tries installed plugins in another process, so that no import can hold up or end this one."""
 
 import contextlib
 import json
@@ -10,38 +6,51 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Sequence
+from typing import IO
 
 import msgspec
 
-from daq_service.companion.lifeline import child_options, hold
+from daq_service.companion.lifeline import child_options
 from daq_service.plugins import BrokenPlugin, Group, Plugin, installed
 
-LIMIT_S = 120.0
+LIMIT_S = 60.0
+_START_S = 120.0
 
 
-class _Order(msgspec.Struct):
+class Order(msgspec.Struct):
     import_path: list[str]
     plugins: Sequence[Plugin]
+    only_import: bool
 
 
 def survey() -> list[Plugin | BrokenPlugin]:
     """Each plugin that loads, and the record of each that does not. Without any, it is quick."""
-    plugins = [plugin for group in Group for plugin in installed(group)]
-    found: list[Plugin | BrokenPlugin] = []
-    while len(found) < len(plugins):
-        found += _tried(plugins[len(found) :])
-    return found
+    return _all_tried([plugin for group in Group for plugin in installed(group)], only_import=False)
+
+
+def failing_imports(plugins: Sequence[Plugin]) -> dict[Plugin, BrokenPlugin]:
+    """It checks nothing else, and so is quicker."""
+    tried = _all_tried(plugins, only_import=True)
+    return {one.plugin: one for one in tried if isinstance(one, BrokenPlugin)}
 
 
 def broken_plugins() -> list[str]:
     return [one.text for one in survey() if isinstance(one, BrokenPlugin)]
 
 
-def _tried(plugins: Sequence[Plugin]) -> list[Plugin | BrokenPlugin]:
+def _all_tried(plugins: Sequence[Plugin], only_import: bool) -> list[Plugin | BrokenPlugin]:
+    found: list[Plugin | BrokenPlugin] = []
+    while len(found) < len(plugins):
+        found += _tried(plugins[len(found) :], only_import)
+    return found
+
+
+def _tried(plugins: Sequence[Plugin], only_import: bool) -> list[Plugin | BrokenPlugin]:
     """Up to the first whose import ends the process, or never returns."""
     try:
-        faults, ending = _ask(plugins)
+        faults, ending = _ask(Order(list(map(str, sys.path)), plugins, only_import))
     except OSError as error:
         cause, remedy = f"it could not be tried ({error})", "Run `daq doctor` again."
         return [plugin.broken(cause, remedy) for plugin in plugins]
@@ -53,12 +62,11 @@ def _tried(plugins: Sequence[Plugin]) -> list[Plugin | BrokenPlugin]:
     return found
 
 
-def _ask(plugins: Sequence[Plugin]) -> tuple[list[str], str]:
+def _ask(order: Order) -> tuple[list[str], str]:
     """The answers, and how the process ended."""
-    order = json.dumps(msgspec.to_builtins(_Order(list(map(str, sys.path)), plugins)))
     with tempfile.TemporaryFile() as output:
         process = subprocess.Popen(
-            (sys.executable, "-P", "-m", __name__),
+            (sys.executable, "-P", "-m", "daq_service.plugin_trial"),
             stdin=subprocess.PIPE,
             stdout=output,
             stderr=subprocess.DEVNULL,
@@ -66,11 +74,9 @@ def _ask(plugins: Sequence[Plugin]) -> tuple[list[str], str]:
         )
         assert process.stdin
         try:
-            process.stdin.write(order.encode() + b"\n")
+            process.stdin.write(json.dumps(msgspec.to_builtins(order)).encode() + b"\n")
             process.stdin.flush()
-            ending = f"importing it ends Python, with status {process.wait(LIMIT_S)}"
-        except subprocess.TimeoutExpired:
-            ending = f"importing it takes more than {LIMIT_S:g} s"
+            ending = _wait_for_the_end(process, output)
         finally:
             with contextlib.suppress(OSError):
                 process.stdin.close()
@@ -81,30 +87,13 @@ def _ask(plugins: Sequence[Plugin]) -> tuple[list[str], str]:
     return [json.loads(line) for line in lines if line.startswith('"')], ending
 
 
-def _answer_the_order() -> None:
-    order = msgspec.convert(json.loads(hold()), _Order)
-    sys.path[:] = order.import_path
-    # The answers have the output to themselves, whatever a plugin's libraries write.
-    answers = os.fdopen(os.dup(1), "w")
-    os.dup2(2, 1)
-    for plugin in order.plugins:
-        print(json.dumps(_fault_of(plugin)), file=answers, flush=True)
-    # An ordinary exit would wait for the lifeline's read, and for any thread of a plugin's.
-    os._exit(0)
-
-
-def _fault_of(plugin: Plugin) -> str:
-    loaded: object
-    if plugin.group is Group.KINDS:
-        from daq_service.config.kind_lookup import load_kind
-
-        loaded = load_kind(plugin)
-    else:
-        from daq_service.methods.metrics.lab import load_metric
-
-        loaded = load_metric(plugin)
-    return loaded.text if isinstance(loaded, BrokenPlugin) else ""
-
-
-if __name__ == "__main__":
-    _answer_the_order()
+def _wait_for_the_end(process: "subprocess.Popen[bytes]", output: IO[bytes]) -> str:
+    """Each plugin has ``LIMIT_S`` at least, however long the others and Python's start take."""
+    written, must_start_by = 0, time.perf_counter() + _START_S
+    while True:
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            return f"importing it ends Python, with status {process.wait(LIMIT_S)}"
+        before, written = written, os.fstat(output.fileno()).st_size
+        is_starting = not written and time.perf_counter() < must_start_by
+        if written == before and not is_starting:
+            return f"importing it takes more than {LIMIT_S:g} s"

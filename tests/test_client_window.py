@@ -11,6 +11,7 @@ from daq_service.errors import InputError, NoAnswerError
 from daq_service.wire import recent
 from daq_service.wire.message import Decoder
 from daq_service.wire.publisher import Publisher
+from tests.daemon_process import PATIENCE_S, wait_for
 from tests.scripted_daemon import scripted_daemon
 
 
@@ -106,7 +107,7 @@ def test_after_a_queue_has_overflowed_it_is_not_of_the_past(daemon):
 
 
 def test_it_takes_no_message_away_and_counts_those_beyond_the_queue(daemon, monkeypatch):
-    monkeypatch.setattr(inbox, "_QUEUED_MESSAGES", 30)
+    monkeypatch.setattr(inbox, "QUEUED_MESSAGES", 30)
     daemon.has_recent = False
     with daemon.client(Client) as client:
         send(daemon, range(1000))
@@ -130,10 +131,24 @@ def test_it_never_joins_two_runs_or_takes_another_daemons_rows(daemon):
     assert (window.restarted, window["first"], len(window.data)) == (True, 1000, 100)
 
 
+def test_what_comes_while_a_daemon_does_not_answer_is_in_the_window(daemon, monkeypatch):
+    with daemon.client(Client) as client:
+        send(daemon, range(1000))
+        settle(daemon, client)
+
+        def no_answer(step):
+            send(daemon, range(1000, 3000))
+            assert client._inbox.socket.poll(PATIENCE_S * 1000)
+
+        monkeypatch.setattr(client, "_ask_if_possible", no_answer)
+        assert client.window("plate.cop", 1)["first"] > 0
+
+
 def test_too_few_seconds_and_a_dead_daemon_are_errors(daemon):
     daemon.has_recent = False
-    with daemon.client(Client, timeout_s=0.3) as client:
+    with daemon.client(Client, timeout_s=0.1) as client:
         send(daemon, range(500))
+        wait_for(lambda: (message := client.receive()) and message["first"] == 490)
         with pytest.raises(NoAnswerError, match=r"only 0\.50 s of the 2 s"):
             client.window("plate.cop", 2)
         with pytest.raises(NoAnswerError, match="No daemon answers"):

@@ -47,7 +47,8 @@ class Study:
     label_columns: Sequence[str] = ()
     log: bool = False
     takes_tables: bool = False
-    """A table may have a lab's metric that this PC lacks, so ``check_metrics`` waits for it."""
+    """If so, the caller calls ``check_metrics`` once it has read them: a table may have a lab's
+    metric whose plugin this PC lacks."""
 
     def __post_init__(self) -> None:
         # A slip should show before a long batch, not after it.

@@ -23,8 +23,8 @@ from daq_service.cli.common import json_option, warn
 from daq_service.cli.reading import reading_options
 from daq_service.cli.study_options import label_options, tell_of_design
 from daq_service.methods.metrics.catalogue import metric_named
+from daq_service.methods.metrics.lab import broken_metrics
 from daq_service.methods.metrics.sway import edges_in_words
-from daq_service.plugin_survey import broken_plugins
 from daq_service.storage.formats import ReadOptions
 
 _HEADLINE = ("path_length_mm", "mean_velocity_mm_s", "rms_distance_mm", "ellipse_area_mm2")
@@ -55,7 +55,7 @@ def analyze_command(
     if as_csv and as_json:
         raise click.UsageError("Give --csv or --json. --out FILE goes with either.")
     files = study.files(paths, warn)
-    for text in broken_plugins():
+    for text in broken_metrics():
         warn(text)
     design, labels = Design(), study.labels_of_files(files)
     as_text = not (as_csv or as_json or out)

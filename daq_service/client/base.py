@@ -131,7 +131,7 @@ class BaseClient(ABC, Generic[Answer]):
     def _ask(self, name: str, args: Fields) -> Fields:
         result: Fields = ask(self._control, name, args, self._timeout_s)
         if name in ("replay_seek", "replay_play"):
-            self._receiving.awaited_run = result["run"]
+            self._inbox.moved_at_s = result["t_s"]
         return result
 
     def _ask_if_possible(self, step: Ask) -> Fields | None:

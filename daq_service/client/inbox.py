@@ -10,11 +10,9 @@ import zmq
 from daq_service.client.windows import Windows
 from daq_service.errors import DaqError, InputError
 from daq_service.wire.control import Endpoint
-from daq_service.wire.format import Topics, chosen_topics
+from daq_service.wire.format import QUEUED_MESSAGES, Topics, chosen_topics
 from daq_service.wire.message import Decoder, Message
 
-# As many as the daemon queues for a subscriber.
-_QUEUED_MESSAGES = 5000
 # The base class's method does not wait for an event loop, whichever kind of socket it is given.
 _recv = zmq.Socket.recv
 _AT_ONCE = int(zmq.DONTWAIT)
@@ -29,9 +27,12 @@ class Inbox:
         """Those that are delivered. The socket hears more."""
         self.windows = Windows()
         self.queue: deque[Message] = deque()
+        self.most_queued: float = QUEUED_MESSAGES
         self.heard_at = time.perf_counter()
         self.stopped = False
         """Whether the message that last left the queue said that the daemon has stopped."""
+        self.moved_at_s = -math.inf
+        """When this client last had a replay go on, on its clock. An earlier end is past."""
         self.is_closed = False
         self._subscribed: set[str] = set()
         self._decoder = Decoder()
@@ -84,7 +85,7 @@ class Inbox:
         self.heard_at = time.perf_counter()
         if topic in self.topics or _says_stopped(message):
             self.queue.append(message)
-            if len(self.queue) > _QUEUED_MESSAGES:
+            if len(self.queue) > self.most_queued:
                 dropped = self._oldest()
                 self._dropped[dropped.topic] = dropped
         return True
@@ -92,7 +93,7 @@ class Inbox:
     def pop(self) -> Message | None:
         """The oldest message in the queue. None if it was there only to tell of the end."""
         message = self._oldest()
-        self.stopped = _says_stopped(message)
+        self.stopped = _says_stopped(message) and message["t_s"] > self.moved_at_s
         return message if message.topic in self.topics else None
 
     def _oldest(self) -> Message:

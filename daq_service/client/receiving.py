@@ -15,7 +15,7 @@ from daq_service.client.inbox import Inbox
 from daq_service.errors import InputError, NoAnswerError
 from daq_service.wire.format import Fields, is_sample_topic
 from daq_service.wire.message import Message
-from daq_service.wire.recent import KEPT_S
+from daq_service.wire.recent import KEPT_S, for_earlier_rows
 
 LONGEST_WINDOW_S = 3600.0
 # A backlog waits in several buffers, and the next takes a moment to move up.
@@ -43,8 +43,6 @@ class Receiving:
         self._restarted_run: str | None = None
         self._sources_told: set[str] = set()
         """Those that have been given a message that says that this run is new."""
-        self.awaited_run: str | None = None
-        """The run that a command has begun. Messages of the one before may still be on the way."""
 
     def next(self, timeout_s: float | None) -> Steps[Message | None]:
         inbox = self._inbox
@@ -117,57 +115,80 @@ class Receiving:
         inbox, windows = self._inbox, self._inbox.windows
         windows.keep(topic, seconds)
         inbox.listen([topic])
-        yield from self._await_run()
-        stop, grown_at = None, time.perf_counter()
+        yield from self._take_for_windows()
+        if windows.is_replay:
+            yield from self._await_the_replays_run()
+        stop, grown_at = None, 0.0
         while True:
-            if (yield from self._take_waiting()) > _OVERFLOW_MESSAGES:
-                windows.in_step.clear()
-            if windows.rig_topics is not None and topic not in windows.rig_topics:
-                topics = ", ".join(windows.rig_topics)
-                raise InputError(f'This rig has no topic "{topic}". Choose from {topics}.')
-            if windows.run is not None and topic not in windows.in_step:
-                yield from self._catch_up(topic, seconds)
-            now = time.perf_counter()
+            yield from self._gather(topic, seconds)
+            now, span = time.perf_counter(), windows.span(topic)
             if windows.stop(topic) != stop:
                 stop, grown_at = windows.stop(topic), now
-            span = windows.span(topic)
             if stop and (partial or span.covers(seconds)):
-                if now - inbox.heard_at > self._timeout_s:
-                    raise inbox.endpoint.silence()
-                return windows.give(topic, seconds)
+                break
             left_s = grown_at + self._timeout_s - now
             if left_s <= 0:
                 raise self._too_few(topic, span.seconds, seconds)
             yield left_s
+        if now - inbox.heard_at > self._timeout_s:
+            raise inbox.endpoint.silence()
+        return windows.give(topic, seconds)
 
-    def _await_run(self) -> Steps[None]:
-        """If yet another run has begun meanwhile, the awaited one may never be heard."""
-        inbox, deadline = self._inbox, time.perf_counter() + _NEW_RUN_S
-        while self.awaited_run not in (None, inbox.windows.run):
+    def _await_the_replays_run(self) -> Steps[None]:
+        """Anybody may have moved it just now, and then the old run's rows are all that is here."""
+        windows, heard = self._inbox.windows, self._inbox.windows.run
+        status = yield from self._ask("status", {})
+        if not (status and status.get("replay")):
+            return
+        deadline = time.perf_counter() + _NEW_RUN_S
+        while windows.run != status["replay"]["run"]:
             left_s = deadline - time.perf_counter()
             if left_s <= 0:
-                break
-            yield left_s
-        self.awaited_run = None
-
-    def _catch_up(self, topic: str, seconds: float) -> Steps[None]:
-        """Ask the daemon for the rows that were published before, or that were missed."""
-        windows, run = self._inbox.windows, self._inbox.windows.run
-        args: Fields = {"topic": topic, "seconds": float(seconds)}
-        while windows.daemon_answers:
-            answer = yield Ask("recent", args)
-            if windows.run != run:
+                # With no new run at all, the control address is another daemon's.
+                windows.daemon_answers = windows.run != heard
                 return
-            if answer is None:
-                windows.daemon_answers = False
+            yield left_s
+
+    def _gather(self, topic: str, seconds: float) -> Steps[None]:
+        """Take what has come, and ask the daemon for what came before or was missed."""
+        windows = self._inbox.windows
+        yield from self._take_for_windows()
+        if windows.rig_topics is not None and topic not in windows.rig_topics:
+            topics = ", ".join(windows.rig_topics)
+            raise InputError(f'This rig has no topic "{topic}". Choose from {topics}.')
+        if windows.run is not None and topic not in windows.in_step:
+            run = windows.run
+            yield from self._fetch_rows(topic, seconds)
+            if windows.run == run:
+                windows.in_step.add(topic)
+            # More has come meanwhile: seconds of it, if there was no answer.
+            yield from self._take_for_windows()
+
+    def _fetch_rows(self, topic: str, seconds: float) -> Steps[None]:
+        windows = self._inbox.windows
+        args: Fields | None = {"topic": topic, "seconds": float(seconds)}
+        while args:
+            answer = yield from self._ask("recent", args)
             # The control address may be another daemon's, or the run may just have ended.
-            if answer is None or answer["run"] != run:
-                break
+            if answer is None or answer["run"] != windows.run:
+                return
             windows.add_answer(topic, answer)
-            if not answer["more"]:
-                break
-            args = args | {"before": answer["blocks"][0]["first"]}
-        windows.in_step.add(topic)
+            args = for_earlier_rows(args, answer)
+
+    def _ask(self, command: str, args: Fields) -> Steps[Fields | None]:
+        """Each try at a daemon that does not answer takes seconds, so a run gets only one."""
+        windows, run = self._inbox.windows, self._inbox.windows.run
+        if not windows.daemon_answers:
+            return None
+        answer: Fields | None = yield Ask(command, args)
+        if answer is None and windows.run == run:
+            windows.daemon_answers = False
+        return answer
+
+    def _take_for_windows(self) -> Steps[None]:
+        count = yield from self._take_waiting()
+        if count > _OVERFLOW_MESSAGES:
+            self._inbox.windows.in_step.clear()
 
     def _too_few(self, topic: str, held_s: float, seconds: float) -> NoAnswerError:
         if self._inbox.windows.run is None:

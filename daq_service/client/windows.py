@@ -17,8 +17,9 @@ class Windows:
         self.run: str | None = None
         self.rig_topics: list[str] | None = None
         """The topics of samples that this run has, once a status has said so."""
+        self.is_replay = False
         self.in_step: set[str] = set()
-        """The topics of which the daemon is not known to have rows that are missing here."""
+        """The topics that the daemon was asked for, and of which no message was missed since."""
         self.daemon_answers = True
         """False once this run's daemon could not be asked for its rows."""
         self._rows: dict[str, RecentRows] = {}
@@ -33,14 +34,14 @@ class Windows:
             self._rows, self._heard, self.in_step = {}, set(), set()
         if "data" in fields:
             rows = self._rows.get(topic) or self._new_rows(topic, fields["columns"])
-            # The samples of a device's own gap are lost to the daemon too.
-            could_be_ours = message.missed_messages or topic not in self._heard
-            if could_be_ours and fields["first"] > rows.stop:
+            # After a device's own gap, the daemon has nothing that would fill it.
+            may_have_missed = message.missed_messages or topic not in self._heard
+            if may_have_missed and fields["first"] > rows.stop:
                 self.in_step.discard(topic)
             self._heard.add(topic)
             rows.add(fields["first"], fields["data"], fields["t_read"])
         elif topic == "status" and fields.get("mode") != "setup":
-            self.rig_topics = fields.get("topics")
+            self.rig_topics, self.is_replay = fields.get("topics"), fields.get("mode") == "replay"
 
     def add_answer(self, topic: str, answer: Fields) -> None:
         """What the daemon has answered to `recent`."""

@@ -65,6 +65,11 @@ class Kind:
     """If a replay changes one of these settings, the stage starts afresh."""
     publishes_raw = True
 
+    @property
+    def publishes_derived(self) -> bool:
+        """Not so for a lab's device whose plugin is missing, which has no topic."""
+        return bool(self.topic)
+
     def variant(self, settings: Any) -> Kind:
         """The kind of the device with these settings, where its columns depend on them."""
         return self

@@ -6,10 +6,9 @@ from importlib import import_module
 
 from daq_service.config.kind import Kind
 from daq_service.config.kind_checks import as_kind
-from daq_service.config.sections import KINDS, Config
+from daq_service.config.sections import KINDS, OUR_KINDS, Config
 from daq_service.plugins import BrokenPlugin, Group, Plugin, installed, load, name_fault
 
-_OURS = ("plate", "imu")
 # A kind's devices are the table [KINDs], which must be none of the configuration's own.
 _TAKEN = [key.removesuffix("s") for key in Config.__struct_fields__ if key.endswith("s")]
 
@@ -35,7 +34,7 @@ class MissingKind:
 
 def find_kind(name: str) -> FoundKind | BrokenPlugin | MissingKind:
     """It imports that kind alone, and only once."""
-    if name in _OURS:
+    if name in OUR_KINDS:
         return FoundKind(import_module(KINDS[name]).KIND)
     if name in KINDS:
         return _loaded(Plugin(Group.KINDS, name, KINDS[name]))

@@ -12,7 +12,7 @@ import msgspec
 from daq_service.config.broken_lines import salvage
 from daq_service.config.contradictions import Problem, contradiction
 from daq_service.config.lab_devices import lab_kinds_in, table_of
-from daq_service.config.sections import Config, NetworkConfig, RecordingConfig
+from daq_service.config.sections import OUR_KINDS, Config, NetworkConfig, RecordingConfig
 from daq_service.config.sifting import sift
 from daq_service.config.toml_file import read_toml_text, refuse
 from daq_service.errors import ConfigError
@@ -130,7 +130,7 @@ def config_to_dict(config: Config) -> dict[str, Any]:
 def _paths(settings: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any], str]]:
     """Each table that holds a path, with its name and the path's key."""
     places = [(section, settings.get(section), key) for section, key in _PATH_KEYS]
-    for kind in ("plate", "imu", *lab_kinds_in(settings)):
+    for kind in (*OUR_KINDS, *lab_kinds_in(settings)):
         if isinstance(devices := settings.get(f"{kind}s"), dict):
             places += [(f"{kind}s.{name}", table, "path") for name, table in devices.items()]
     for name, table, key in places:

@@ -30,6 +30,10 @@ KINDS = {
 """Our kinds of device, and the module whose ``KIND`` describes each. Plugins add further ones."""
 
 
+OUR_KINDS = tuple(KINDS)
+"""A program may add a line to ``KINDS``, and that kind is then a lab's."""
+
+
 class Section(Struct, frozen=True, forbid_unknown_fields=True):
     pass
 

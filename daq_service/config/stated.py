@@ -5,7 +5,8 @@ from typing import Any
 
 from msgspec import Struct
 
-# The default that is meant is the plugin's. This one does not switch a simulated plate off.
+# Only the plugin knows its default driver. Any other than "sim" would count as a real device here,
+# and so switch a plate off whose driver is not stated.
 _UNSTATED_DRIVER = "sim"
 RATES_HZ = (1.0, 1e5)
 """A recording holds samples of no other rates."""

@@ -2,6 +2,11 @@
 
 import math
 import time
+from typing import Literal
+
+
+def as_multiple(speed: float | Literal["max"]) -> float:
+    return math.inf if speed == "max" else speed
 
 
 class Pace:

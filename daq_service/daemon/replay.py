@@ -17,7 +17,7 @@ from daq_service.daemon.network.audience import Audience
 from daq_service.daemon.network.control import ControlServer
 from daq_service.daemon.network.latecomers import recent_rows
 from daq_service.daemon.network.sockets import JOIN_S, Socket, addresses_of, bound
-from daq_service.daemon.pace import Pace
+from daq_service.daemon.pace import Pace, as_multiple
 from daq_service.daemon.replay_status import ReplayStatus
 from daq_service.errors import RefusedError
 from daq_service.pipeline.stages import compile_stages
@@ -234,10 +234,10 @@ class Replay:
         return status
 
     def _status_message(self) -> Fields:
-        return self._status.message(self._run.playing.stages, self._transport())
+        return self._status.message(self._run.playing, self._transport())
 
     def _transport(self) -> Fields:
-        """The status's part `replay`, which is also the answer to a replay's own commands."""
+        """The status's part `replay`."""
         origin_s, (start_s, end_s) = self._player.file.origin_s, self._player.span_s
         return {
             "run": self._run.publisher.run,
@@ -269,7 +269,7 @@ class Replay:
             case requests.ReplaySeek():
                 self._seek(request.t_s)
         self._has_news = True
-        return self._transport()
+        return self._transport() | {"t_s": time.perf_counter()}
 
     def _marks(self) -> Fields:
         file, recent = self._player.file, self._run.publisher.recent or Recent()
@@ -280,8 +280,7 @@ class Replay:
         self._socket.xpub_nodrop = self._is_at_full_speed
 
     def _go_on(self, request: requests.ReplayPlay) -> None:
-        speed = math.inf if request.speed == "max" else request.speed
-        self._change_pace(speed or self._pace.speed, paused=False)
+        self._change_pace(as_multiple(request.speed or self._pace.speed), paused=False)
         if self._run.ended:
             self._run, self._has_moved = self._first_run(), True
 

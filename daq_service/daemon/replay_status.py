@@ -3,8 +3,8 @@
 from daq_service.daemon.rig.monitor import Monitor
 from daq_service.daemon.status import calibration_report, device_report, status_message, with_absent
 from daq_service.pipeline.raw_block import RawBlock
-from daq_service.pipeline.stages import Stages
 from daq_service.storage.formats.recorded_findings import recorded_calibrations
+from daq_service.storage.playback.one_pass import Pass, Tally
 from daq_service.storage.playback.player import Player
 from daq_service.study.index import trial_at
 from daq_service.wire.format import Fields
@@ -39,27 +39,33 @@ class ReplayStatus:
         for monitor in self._monitors.values():
             monitor.next_second()
 
-    def message(self, stages: Stages, replay: Fields) -> Fields:
+    def message(self, playing: Pass, replay: Fields) -> Fields:
         """``replay`` is the status's part of that name."""
         warnings = self._player.warnings
         parts = {
             "trial": self._trial(replay["position_s"]),
-            "net": stages.net_shown(),
+            "net": playing.stages.net_shown(),
             "replay": replay,
             "notices": [" ".join(warnings)] if warnings else [],
         }
-        config, devices = self._player.file.config, with_absent(self._devices(stages))
+        config, devices = self._player.file.config, with_absent(self._devices(playing))
         return status_message(config, "replay", devices, [], self._player.topics, **parts)
 
-    def _devices(self, stages: Stages) -> dict[str, Fields]:
-        devices = {}
+    def _devices(self, playing: Pass) -> dict[str, Fields]:
+        devices, stages = {}, playing.stages
         for name, kind in self._player.file.kinds.items():
             known = stages.shown(name, kind) | {"problem": stages.fault(name)}
-            state = "running" if stages.newest(name) else "starting"
-            if (monitor := self._monitors.get(name)) and monitor.last:
+            monitor, skipped = self._monitors.get(name), playing.skipped.get(name)
+            last = monitor.last if monitor else None
+            if monitor and last:
+                known |= monitor.report(last.t_read)
+            if skipped:
+                known |= _counts_from_the_beginning(skipped, known, last)
+            state = "starting"
+            if newest := last or skipped:
                 state = "running"
-                known |= monitor.report(monitor.last.t_read)
-                known |= {"rate_hz": monitor.last.rate_hz, "description": "replayed"}
+                rates = dict.fromkeys(("rate_hz", "nominal_rate_hz"), newest.rate_hz)
+                known |= rates | {"description": "replayed"}
             if name in self._calibrations:
                 known |= calibration_report(self._calibrations[name])
             devices[name] = device_report(kind.name, state, **known)
@@ -78,3 +84,14 @@ class ReplayStatus:
             "elapsed_s": position_s,
             "file": str(self._player.path.absolute()),
         }
+
+
+def _counts_from_the_beginning(skipped: Tally, played: Fields, last: RawBlock | None) -> Fields:
+    """So that a moment has the same counts, whether it was played to or sought."""
+    samples = skipped.samples + played.get("samples", 0)
+    stop = last.stop if last else skipped.stop
+    return {
+        "samples": samples,
+        "lost": stop - skipped.first - samples,
+        "clipped": skipped.clipped + played.get("clipped", 0),
+    }

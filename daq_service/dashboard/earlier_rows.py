@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from daq_service.client import Client, Message
 from daq_service.wire.format import Fields
 from daq_service.wire.message import rows_of
-from daq_service.wire.recent import KEPT_S
+from daq_service.wire.recent import KEPT_S, for_earlier_rows
 
 
 def earlier_rows(client: Client, run: str | None, topics: Iterable[str]) -> list[Message] | None:
@@ -15,14 +15,14 @@ def earlier_rows(client: Client, run: str | None, topics: Iterable[str]) -> list
     """
     messages: list[Message] = []
     for topic in topics:
-        answer = client.command("recent", topic=topic, seconds=KEPT_S)
-        blocks = answer["blocks"]
-        while answer["more"] and answer["run"] == run:
-            before = blocks[0]["first"]
-            answer = client.command("recent", topic=topic, seconds=KEPT_S, before=before)
+        args: Fields | None = {"topic": topic, "seconds": KEPT_S}
+        blocks: list[Fields] = []
+        while args:
+            answer = client.command("recent", **args)
+            if answer["run"] != run:
+                return None
             blocks = answer["blocks"] + blocks
-        if answer["run"] != run:
-            return None
+            args = for_earlier_rows(args, answer)
         messages += _as_messages(topic, answer["columns"], blocks)
     return messages
 

@@ -15,6 +15,7 @@ from msgspec import structs
 
 from daq_service.analysis.sources import own_paths
 from daq_service.client import Message
+from daq_service.config import MetricsConfig
 from daq_service.daemon.visit.stage import stage_of_running
 from daq_service.dashboard.sample_clock import SampleClock
 from daq_service.dashboard.trace import RATE_HZ, Trace
@@ -35,8 +36,8 @@ _EVENTS_KEPT = 40
 _AWAY_S = 2.5
 # After a move in a replay, the old picture stays at most this long while the new one is fetched.
 _OLD_PICTURE_S = 1.0
-# A paused replay publishes no metrics after a move. The trail and the spectrum need a window.
-_UNMEASURED = {"window_s": 10.0}
+# A paused replay publishes no metrics after a move. Its trail and spectrum have the usual window.
+_UNMEASURED = {"window_s": MetricsConfig().window_s}
 
 
 def path_topics(status: Fields) -> list[str]:

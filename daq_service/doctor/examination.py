@@ -190,7 +190,7 @@ class Examination:
 
 
 def _differ(given: Config, running: Config) -> bool:
-    """Without its plugin, nobody knows which settings a file leaves a device with."""
+    """A lab's device is left out if this PC lacks its plugin, which alone knows its defaults."""
     running, unread = with_plugins(running)
     return given.devices != {k: one for k, one in running.devices.items() if k not in unread}
 

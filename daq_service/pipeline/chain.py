@@ -34,6 +34,7 @@ class Chain:
         self.latest: Floats | None = None
         """The newest block of derived rows."""
         self._topic, self._raw_topic = f"{device}.{kind.topic}", f"{device}.raw"
+        self._publishes_derived = kind.publishes_derived
         self._next: int | None = None
         self._zero_v: tuple[float, ...] = ()
         self._set_zero: Callable[[tuple[float, ...]], None] | None = getattr(
@@ -51,7 +52,7 @@ class Chain:
 
         # Biofeedback waits for the derived samples, so they leave first.
         self.latest = derived = self.stage.process(block.rows)
-        if kind.topic:
+        if self._publishes_derived:
             publisher.samples(self._topic, kind.derived, first, derived, t_read)
         if kind.publishes_raw:
             # Without its plugin, only a device's blocks know its columns.
@@ -76,7 +77,7 @@ class Chain:
     def restore(self, saved: SavedChain) -> None:
         self._next = saved.next
         # Without its plugin, a device has no stage and no paths.
-        if not self.kind.topic:
+        if not self._publishes_derived:
             return
         if isinstance(self.stage, GuardedStage):
             self.stage.fault = self.stage.fault or saved.fault

@@ -81,9 +81,9 @@ class Stages:
             publisher.metrics(self._compute(due.popleft()))
 
     def event(self, event: Fields) -> None:
-        """Publish an event. Of all kinds, only ``align`` changes what the stages do."""
+        """Publish an event."""
         self.report()
-        if event["kind"] == "align":
+        if changes_the_stages(event):
             self._align(event)
         self.publisher.fields("event", event)
 
@@ -183,6 +183,10 @@ class Stages:
                 raise
         if self._net and saved.net:
             self._net.restore(saved.net)
+
+
+def changes_the_stages(event: Fields) -> bool:
+    return bool(event["kind"] == "align")
 
 
 def compile_stages(config: Config) -> None:

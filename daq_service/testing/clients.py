@@ -1,6 +1,7 @@
 """The clients that the fixtures give, each with a daemon of its own."""
 
 import contextlib
+import math
 import time
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
@@ -23,6 +24,10 @@ class OwnClient(Client):
         if self._inbox.topics and not self._inbox.take(PATIENCE_S):
             self.close()
             raise self._inbox.endpoint.silence()
+
+    def keep_every_message(self) -> None:
+        """However many a window takes from the socket before the test receives them."""
+        self._inbox.most_queued = math.inf
 
 
 class RigClient(OwnClient):
@@ -96,6 +101,7 @@ def replay_client(
         raise InputError(f"daq_replay was given {path!r}. Give the path of a file.")
     order = {"path": path, "config": config, "speed": speed, "start_s": start_s, "end_s": end_s}
     with ServingProcess(folder, order) as process, OwnClient(process, topics) as client:
+        client.keep_every_message()
         if not paused:
             client.play()
         yield client

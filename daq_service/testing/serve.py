@@ -18,6 +18,7 @@ from daq_service.config import Config, NetworkConfig, load_config
 from daq_service.config.sections import Positive
 from daq_service.daemon.main_loop import Daemon, daemon_at
 from daq_service.daemon.network.ports import open_ports
+from daq_service.daemon.pace import as_multiple
 from daq_service.daemon.replay import open_replay
 from daq_service.errors import DaqError, InputError
 from daq_service.storage.formats import ReadOptions
@@ -74,7 +75,7 @@ def _say_ready(addresses: tuple[str, str], answers: TextIO) -> None:
 def _run_replay(order: _Order, path: str, answers: TextIO) -> None:
     options = ReadOptions(config_path=Path(order.config) if order.config else None)
     player = Player(path, options, order.start_s, order.end_s)
-    speed = math.inf if order.speed == "max" else order.speed
+    speed = as_multiple(order.speed)
     with open_replay(player, speed, threading.Event(), paused=True, network=_NETWORK) as replay:
         _say_ready(replay.addresses, answers)
         replay.run(loop=False, on_status=lambda status: None, stay=True)

@@ -15,6 +15,8 @@ TOPICS = ("plate.raw", "plate.cop", "imu.raw", "imu.sway", "metrics", "status", 
 ALL_TOPICS = ("",)
 DEFAULT_PUBLISH = "tcp://127.0.0.1:5555"
 DEFAULT_CONTROL = "tcp://127.0.0.1:5556"
+QUEUED_MESSAGES = 5000
+"""For each subscriber: over 10 s of all topics, in a few megabytes."""
 MAX_REQUEST_BYTES = 64 << 10
 # ZeroMQ drops the connection of a peer that exceeds this, before it allocates anything.
 MAX_FRAME_BYTES = 8 << 20

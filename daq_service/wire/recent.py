@@ -149,7 +149,16 @@ class Recent:
         ]
         fitting = _newest_that_fit([len(msgpack.packb(mark)) for mark in own])
         marks = sorted(own[len(own) - fitting :], key=lambda mark: mark["t_s"])
-        return {"trial_id": trial_id, "marks": marks, "complete": fitting == len(own) < _KEPT_MARKS}
+        may_have_forgotten = len(own) == _KEPT_MARKS
+        complete = fitting == len(own) and not may_have_forgotten
+        return {"trial_id": trial_id, "marks": marks, "complete": complete}
+
+
+def for_earlier_rows(args: Fields, answer: Fields) -> Fields | None:
+    """The next arguments of `recent`, if this answer to ``args`` could not hold all rows."""
+    if not answer["more"]:
+        return None
+    return args | {"before": answer["blocks"][0]["first"]}
 
 
 def _newest_that_fit(sizes: list[int]) -> int:

@@ -3,8 +3,9 @@
 import math
 import threading
 import time
+from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -19,9 +20,6 @@ from drivers.source import Block, Floats, SourceInfo, Warn
 SILENCE_S = 1.5
 # Samples are computed ahead, because NumPy's cost is per call rather than per sample.
 _AHEAD_S, _MAX_AHEAD = 1.0, 1024
-# A fault that is asked for begins after the samples that the device's thread is handing over.
-_NOTICE_S = 0.02
-_LONG_OVER_S = 60.0
 
 
 class Sensor(Protocol):
@@ -86,6 +84,7 @@ class SimulatedSource:
     ) -> None:
         self.timing = timing
         self._sensor, self._clock, self._faults = sensor, clock, tuple(faults)
+        self._asked_for: deque[Fault] = deque()
         self._rate_hz = timing.true_rate_hz
         self._pacer = Pacer(self._rate_hz, timing.block_s)
         self._chunk = min(_MAX_AHEAD, math.ceil(_AHEAD_S * timing.rate_hz))
@@ -134,18 +133,21 @@ class SimulatedSource:
         self._open = False
 
     def suffer(self, kind: FaultKind, duration_s: float) -> None:
-        """Begin a fault in a moment. Any thread may call this."""
-        now_s = self._clock.now_s()
-        # Faults that are long over would only slow each read.
+        """Begin a fault with the next sample. Any thread may call this."""
+        self._asked_for.append(Fault(kind, 0.0, duration_s))
+
+    def _begin_what_is_asked_for(self) -> None:
+        # Faults that are over would only slow each read.
         left = [
-            fault
-            for fault in self._faults
-            if fault.every_s or fault.at_s + fault.duration_s > now_s - _LONG_OVER_S
+            one for one in self._faults if one.next_span(self._next, self._rate_hz)[0] < math.inf
         ]
-        self._faults = (*left, Fault(kind, now_s + _NOTICE_S, duration_s))
+        at_s = (self._next - 0.5) / self._rate_hz
+        self._faults = (*left, replace(self._asked_for.popleft(), at_s=at_s))
 
     def _take(self) -> Block | None:
         """The due samples up to the next fault, or what the fault makes of them."""
+        if self._asked_for:
+            self._begin_what_is_asked_for()
         first, end = self._next, min(self._due, self._next + math.ceil(self._rate_hz))
         spoilt, silent = None, self._stalled
         for fault in self._faults:

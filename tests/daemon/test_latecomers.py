@@ -59,12 +59,13 @@ def test_a_latecomers_window_has_the_rows_that_were_published_before_it_came(rig
 
 
 def test_each_newcomer_gets_a_status_that_is_not_the_one_of_each_second(rig):
-    times_s = []
-    for _ in range(6):
+    statuses = []
+    for _ in range(8):
         with late(rig, topics=["status"]) as client:
-            times_s.append(client.receive()["t_s"])
-    # Those of each second lie a second apart, on the daemon's own clock.
-    assert np.diff(times_s).min() < 0.5
+            statuses.append(client.receive())
+    # However slow this PC is, no more than one falls due in each second.
+    first, last = statuses[0], statuses[-1]
+    assert last["seq"] - first["seq"] > last["t_s"] - first["t_s"] + 2
 
 
 def test_a_gap_and_a_dropout_reach_the_messages_and_the_window(rig):

@@ -81,7 +81,27 @@ def test_a_paused_replay_gives_the_window_and_the_marks_of_the_moment_that_was_s
         assert (window["first"], len(window.data)) == (1000 * (t_s - 2), 2000)
         assert window.missed_samples == lost
         assert [mark["text"] for mark in replay.marks()] == marks
-        assert replay.status()["trial"]["elapsed_s"] == t_s
+        status = replay.status()
+        assert status["trial"]["elapsed_s"] == t_s
+        plate, so_far = status["devices"]["plate"], len(PLATE_GAP) * (t_s > 7.5)
+        assert (plate["samples"], plate["lost"]) == (1000 * t_s - so_far, so_far)
+
+
+def test_a_window_is_of_the_moment_that_another_client_has_just_sought(replay, served):
+    for t_s in (3, 15, 5, 12, 2, 18) * 3:
+        served.seek(t_s)
+        assert replay.window("plate.cop", 1)["first"] == 1000 * (t_s - 1)
+
+
+def test_a_loop_after_a_seek_does_not_end_with_the_run_before(replay, path):
+    replay.seek(19)
+    replay.play("max")
+    wait_for(lambda: replay.status()["replay"]["ended"])
+    run = replay.seek(18)["run"]
+    rows = [len(m.data) for m in replay if m["run"] == run and m.topic == "imu.raw"]
+    plate = replay.status()["devices"]["plate"]
+    assert (plate["samples"], plate["lost"]) == (20001 - len(PLATE_GAP), len(PLATE_GAP))
+    assert sum(rows) == sum(len(m.data) for m in read_messages(path, ["imu.raw"], start_s=18))
 
 
 def test_at_its_end_it_stays_and_plays_again_from_the_start(replay):
@@ -97,7 +117,7 @@ def test_a_seek_is_answered_while_full_speed_waits_for_this_very_client(replay):
     states = []
 
     def held_up():
-        states.append(replay.play("max"))
+        states.append(replay.play("max") | {"t_s": None})
         return len(states) > 10 and states[-10] == states[-1]
 
     wait_for(held_up)

@@ -18,7 +18,7 @@ EXAMPLE = Path(__file__).parents[2] / "examples" / "plugin"
 METRIC = "time_outside_10mm_s"
 _CACHES = (
     *(plugins.installed, kind_lookup._loaded),
-    *(lab.installed_metrics, lab.load_metric, lab.whole_catalogue),
+    *(lab.installed_metrics, lab.load_metric, lab._failing_imports, lab.whole_catalogue),
 )
 
 

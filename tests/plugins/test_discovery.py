@@ -12,9 +12,10 @@ from daq_service.config import config_from_dict, load_config, load_without_plugi
 from daq_service.config.kind_lookup import FoundKind, find_kind
 from daq_service.doctor.software import software_checks
 from daq_service.errors import ConfigError
-from daq_service.plugins import BrokenPlugin
-from tests.daemon_process import write_config
+from daq_service.plugins import BrokenPlugin, Group, Plugin
+from tests.daemon_process import run_daq, write_config
 from tests.fakes.plugins import METRIC, install, install_example, visible
+from tests.storage.playback.made import made_recording
 
 BELT = {"belts": {"waist": {}}}
 
@@ -67,11 +68,25 @@ def test_the_doctor_lists_each_plugin_with_what_is_wrong_with_it(tmp_path):
 
 
 def test_an_import_that_never_returns_is_given_up(tmp_path, monkeypatch):
-    install(tmp_path, "lab-slow", kinds={"slow": "slow"}, slow="while True: pass")
-    monkeypatch.setattr(plugin_survey, "LIMIT_S", 0.01)
+    install(tmp_path, "lab-slow", slow="import threading; threading.Event().wait()")
+    monkeypatch.setattr(plugin_survey, "LIMIT_S", 1.0)
+    sound, slow = (Plugin(Group.METRICS, name, name, "lab-slow", "1.0") for name in ("os", "slow"))
     with visible(tmp_path):
-        (text,) = plugin_survey.broken_plugins()
-    assert '"slow" of lab-slow 1.0 cannot be used: importing it takes more than' in text
+        failing = plugin_survey.failing_imports([sound, slow])
+    assert list(failing) == [slow]
+    assert '"slow" of lab-slow 1.0 cannot be used: importing it takes more' in failing[slow].text
+
+
+def test_a_metric_whose_import_ends_python_costs_no_other_value(tmp_path):
+    site = install_example(tmp_path / "site")
+    install(site, "lab-fatal", metrics={"fatal_mm": "fatal:f"}, fatal="import os; os._exit(7)")
+    path = made_recording(tmp_path / "trial.mcap", 3)
+    with visible(site):
+        done = run_daq("analyze", path, "--json")
+    assert done.returncode == 0 and "ends Python, with status 7" in done.stderr
+    plate = json.loads(done.stdout)[0]
+    assert plate["metrics"]["path_length_mm"] > 0 and plate["metrics"][METRIC] >= 0
+    assert "ends Python" in plate["reasons"]["fatal_mm"]
 
 
 @pytest.mark.parametrize("target", ["own:Belt", "own:KIND", "own"])

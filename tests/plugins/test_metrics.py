@@ -206,6 +206,8 @@ def test_a_stored_value_serves_only_while_its_package_is_the_same(site, tmp_path
         ("centre_mm", "Centre (mm)"),
         ("turns_per_s", "Turns per s"),
         ("spin_rad_s", "Spin rad s"),
+        ("speed_um_s", "Speed um s"),
+        ("time_outside_s", "Time outside (s)"),
         ("roughness", "Roughness"),
     ],
 )

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -98,11 +99,10 @@ def _metrics_table(results: Sequence[Result], names: Iterable[str], axes: Sequen
     titles = [source_name(result.source, result.kind) for result in results]
     rows = []
     for row in _metric_rows(names):
-        cells = [
-            metric_value(name, values[name]) if name in values else ""
-            for values in (result.metrics for result in results)
-            for name in (row.names.get(axis, "") for axis in axes)
-        ]
+        cells = []
+        for result, axis in product(results, axes):
+            name = row.names.get(axis, "")
+            cells.append(metric_value(name, result.metrics[name]) if name in result.metrics else "")
         if any(cells):
             rows.append([row.label, row.unit, *cells])
     if len(axes) == 1:

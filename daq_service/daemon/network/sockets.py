@@ -14,7 +14,7 @@ from daq_service.config import NetworkConfig
 from daq_service.daemon.network.gate import guard
 from daq_service.errors import ConfigError
 from daq_service.wire.addresses import is_loopback, to_bind
-from daq_service.wire.format import MAX_FRAME_BYTES
+from daq_service.wire.format import MAX_FRAME_BYTES, QUEUED_MESSAGES
 from daq_service.wire.keys import secure_server
 from daq_service.wire.publisher import Send
 
@@ -23,8 +23,6 @@ log = logging.getLogger(__name__)
 Socket = zmq.Socket[bytes]
 JOIN_S = 0.5
 """How long a subscriber that is already waiting may need to connect to a new socket."""
-# Per subscriber: over 10 s of all topics, in a few megabytes.
-_QUEUED_MESSAGES = 5000
 _QUEUED_COMMANDS = 16
 _MAX_SUBSCRIPTION_BYTES = 4096
 _LINGER_MS = 1000
@@ -32,9 +30,7 @@ _POLLIN = int(zmq.POLLIN)
 
 
 @contextlib.contextmanager
-def bound(
-    network: NetworkConfig, queued: int = _QUEUED_MESSAGES
-) -> Iterator[tuple[Socket, Socket]]:
+def bound(network: NetworkConfig, queued: int = QUEUED_MESSAGES) -> Iterator[tuple[Socket, Socket]]:
     """The publishing socket, which is an XPUB, and the control socket."""
     with contextlib.ExitStack() as stack:
         context: zmq.Context[Socket] = zmq.Context()

@@ -27,6 +27,8 @@ _UNITS = {
 }
 # A name that ends in "_rad_s" or "_per_s" is not in seconds.
 _BEGINNINGS_OF_UNITS = ("per", "rad", "cm", "cm2", "m", "m2", "mm", "mm2", "deg", "deg2", "n")
+# Nor is one that ends in a unit that is not listed, such as "_um_s" or "_kg_s".
+_LONGEST_SYMBOL = 3
 LAB = "lab"
 """The group of the metrics that plugins add."""
 AXES = {"planar": "planar", "ap": "AP", "ml": "ML", "rd": "radius"}
@@ -224,6 +226,8 @@ def metric_named(name: str) -> Metric:
         return BUILT_IN[name]
     for ending in sorted(filter(None, _UNITS), key=len, reverse=True):
         stem = name.removesuffix(f"_{ending}")
-        if stem != name and stem.rpartition("_")[2] not in _BEGINNINGS_OF_UNITS:
+        word_before = stem.rpartition("_")[2]
+        may_be_a_unit = ending == "s" and len(word_before) <= _LONGEST_SYMBOL
+        if stem != name and word_before not in _BEGINNINGS_OF_UNITS and not may_be_a_unit:
             return Metric(name, stem, "planar", _UNITS[ending], "", "", LAB)
     return Metric(name, name, "planar", "", "", "", LAB)

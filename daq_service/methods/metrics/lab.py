@@ -12,6 +12,7 @@ from msgspec import Struct
 
 from daq_service.methods.metrics.catalogue import BUILT_IN, Metric, metric_named
 from daq_service.methods.metrics.sway import SwayMetrics
+from daq_service.plugin_survey import failing_imports
 from daq_service.plugins import (
     FAILURES,
     BrokenPlugin,
@@ -57,6 +58,21 @@ def installed_metrics() -> dict[str, Plugin]:
 
 @cache
 def load_metric(plugin: Plugin) -> _Function | BrokenPlugin:
+    """An import that ends Python, or never returns, must not cost a trial its result."""
+    return _failing_imports().get(plugin) or load_metric_here(plugin)
+
+
+@cache
+def _failing_imports() -> dict[Plugin, BrokenPlugin]:
+    return failing_imports(list(installed_metrics().values()))
+
+
+def broken_metrics() -> list[str]:
+    loaded = map(load_metric, installed(Group.METRICS))
+    return [one.text for one in loaded if isinstance(one, BrokenPlugin)]
+
+
+def load_metric_here(plugin: Plugin) -> _Function | BrokenPlugin:
     return name_fault(plugin, _TAKEN) or load(plugin, _as_function)
 
 

@@ -64,7 +64,7 @@ def sample_topics(config: Config) -> dict[str, tuple[str, ...]]:
     topics: dict[str, tuple[str, ...]] = {}
     for name, kind in kinds_of(config).items():
         topics[f"{name}.raw"] = kind.columns
-        if kind.topic:
+        if kind.publishes_derived:
             topics[f"{name}.{kind.topic}"] = kind.derived
     if len(plates := list(config.active_plates)) > 1:
         topics[NET_TOPIC] = net_columns(plates)

@@ -12,10 +12,11 @@ from typing import Any
 
 import numpy as np
 
+from daq_service.config.kind import Health
 from daq_service.errors import InputError
 from daq_service.pipeline.metrics_stage import Due
 from daq_service.pipeline.raw_block import RawBlock
-from daq_service.pipeline.stages import Stages
+from daq_service.pipeline.stages import Stages, changes_the_stages
 from daq_service.storage.playback.foreign import Foreign
 from daq_service.storage.playback.parts import Entry, Part
 from daq_service.storage.playback.recorded import Recorded
@@ -33,6 +34,17 @@ Step = tuple[float, RawBlock | None]
 
 
 @dataclass(frozen=True)
+class Tally:
+    """What one device has delivered before the start of a pass."""
+
+    first: int
+    stop: int
+    samples: int
+    clipped: int
+    rate_hz: float
+
+
+@dataclass(frozen=True)
 class Checkpoint:
     """All that a pass needs to go on from the beginning of a part, bit for bit."""
 
@@ -41,6 +53,7 @@ class Checkpoint:
     """No sample before this place is later."""
     stages: dict[str, Any]
     marks: tuple[Fields, ...]
+    skipped: dict[str, Tally]
 
 
 @dataclass(frozen=True)
@@ -74,6 +87,8 @@ class Pass:
         """Whether the blocks are those of the live run, or up to a second long. It may change."""
         self.has_played = self.read_to_the_end = False
         self.notes: list[str] = []
+        self.skipped: dict[str, Tally] = {}
+        self._healths: dict[str, Health] = {}
 
     @property
     def began_at_checkpoint(self) -> bool:
@@ -81,7 +96,7 @@ class Pass:
 
     def begin_at(self, checkpoint: Checkpoint) -> None:
         self.stages.restore(checkpoint.stages, self._file.kinds)
-        self._place = checkpoint.place
+        self._place, self.skipped = checkpoint.place, dict(checkpoint.skipped)
         if self._publisher.recent:
             self._publisher.recent.marks.extend(checkpoint.marks)
 
@@ -138,7 +153,20 @@ class Pass:
                 self.stages.publisher = publisher
                 self.stages.process(block.part(first, last))
                 self.stages.report()
+        if start > 0:
+            self._count_skipped(block.part(0, start))
         return block.part(start, stop) if start < stop else None
+
+    def _count_skipped(self, block: RawBlock) -> None:
+        name = block.device
+        if name not in self._healths:
+            self._healths[name] = self._file.kinds[name].health(self._file.config.devices[name])
+        clipped, _ = self._healths[name].scan(block.rows, block.clipped)
+        before = self.skipped.get(name) or Tally(block.first, block.first, 0, 0, block.rate_hz)
+        samples = before.samples + len(block.rows)
+        self.skipped[name] = Tally(
+            before.first, block.stop, samples, before.clipped + clipped, block.rate_hz
+        )
 
     def _restore(self, state: State) -> None:
         try:
@@ -170,16 +198,22 @@ def _is_well_past(block: RawBlock, t_s: float, timekeepers: set[str]) -> bool:
 def _earlier_rows_first(
     entries: Iterator[Entry], t_s: float, file: Recorded | Foreign
 ) -> Iterator[Entry]:
-    """Let each device's rows before this moment overtake the others' after it, but no event."""
+    """Let each device's rows before this moment overtake what is later, but no alignment."""
     later: list[Entry] = []
     arrived: set[str] = set()
     for entry in entries:
+        if isinstance(entry, State):
+            yield entry
+            continue
         if not isinstance(entry, RawBlock):
-            if not later:
+            is_a_barrier = changes_the_stages(entry)
+            if entry["t_s"] < t_s and not (is_a_barrier and later):
                 yield entry
                 continue
             later.append(entry)
-            break
+            if is_a_barrier:
+                break
+            continue
         count = 0 if entry.device in arrived else int(np.searchsorted(entry.rows[:, 0], t_s))
         if count:
             yield entry.part(0, count)

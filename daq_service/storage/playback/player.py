@@ -26,6 +26,8 @@ from daq_service.wire.recent import KEPT_S
 
 # With fewer, handing over costs more than it saves; with more, the processor's cache overflows.
 _BLOCKS_AHEAD = 12
+# The last sample before a seek's moment lies up to a period earlier.
+_KEPT_BEFORE_A_SEEK_S = KEPT_S + 0.25
 
 
 class Player:
@@ -84,7 +86,7 @@ class Player:
         if from_s is None:
             return Pass(self.path, self.file, publisher, Stretch(self._start, self._end), compute)
         from_s = min(max(from_s, self._start), self._end)
-        kept_from_s = max(from_s - KEPT_S, self._start)
+        kept_from_s = max(from_s - _KEPT_BEFORE_A_SEEK_S, self._start)
         stretch = Stretch(from_s, self._end, kept_from_s)
         playing = Pass(self.path, self.file, publisher, stretch, compute)
         if checkpoint := self._survey.checkpoint_before(kept_from_s):

@@ -62,7 +62,9 @@ class Survey:
         if self._reached_s - previous_s < self._spacing_s:
             return
         state, marks = self._pass.stages.state(), tuple(self._recent.marks)
-        checkpoints.append(Checkpoint(place, self._reached_s, state, marks))
+        checkpoints.append(
+            Checkpoint(place, self._reached_s, state, marks, dict(self._pass.skipped))
+        )
         if len(checkpoints) > _MOST_CHECKPOINTS:
             del checkpoints[1::2]
             self._spacing_s *= 2

@@ -82,12 +82,14 @@ def test_rows_and_metrics_after_a_seek_are_those_of_the_whole_pass(
 def test_the_seconds_before_a_seek_are_the_recent_ones(played):
     path, whole = played
     player = Player(path, ReadOptions())
-    _, recent, _ = played_from(player, 95.003, seconds=0)
+    _, recent, playing = played_from(player, 95.003, seconds=0)
     rows = recent.rows["plate.cop"]
     kept = np.vstack([rows_of(data, rows.columns) for _, data in rows.last(1000)])
     every = np.vstack([message.data for message in whole.messages["plate.cop"]])
     t_s = every[:, 0] - player.file.origin_s
-    np.testing.assert_array_equal(kept, every[(t_s >= 95.003 - KEPT_S) & (t_s < 95.003)])
+    np.testing.assert_array_equal(kept, every[t_s < 95.003][-len(kept) :])
+    assert playing.skipped["plate"].samples == np.count_nonzero(t_s < 95.003)
+    assert all(one.span().covers(KEPT_S) for one in recent.rows.values())
     if path.suffix == ".mcap":
         assert [mark["t_s"] - ORIGIN_S for mark in recent.marks] == list(MARKS_S)
 
