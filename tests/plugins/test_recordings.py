@@ -90,7 +90,7 @@ def test_it_replays_without_the_derived_topic(made, elsewhere):
 
 def test_a_replay_is_moved_without_the_plugin(made, monkeypatch):
     monkeypatch.setattr("daq_service.storage.recording.reader._BATCH_BYTES", 1)
-    monkeypatch.setattr("daq_service.storage.playback.player.KEPT_S", 0.0)
+    monkeypatch.setattr("daq_service.storage.playback.player._KEPT_BEFORE_A_SEEK_S", 0.0)
     monkeypatch.setattr("daq_service.storage.playback.survey._FIRST_SPACING_S", 0.5)
     player, collector = Player(made[0], daq.ReadOptions()), Collector(["waist.raw"])
     playing = player.new_pass(collector, from_s=2.5)
