@@ -241,6 +241,7 @@ class Replay:
         origin_s, (start_s, end_s) = self._player.file.origin_s, self._player.span_s
         return {
             "run": self._run.publisher.run,
+            "name": self._status.name,
             "position_s": self._run.position_s - origin_s,
             "start_s": start_s - origin_s,
             "end_s": end_s - origin_s,

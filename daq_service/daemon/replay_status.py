@@ -24,6 +24,13 @@ class ReplayStatus:
             return f"replay of {self._amended.label}, as amended"
         return f"replay of {self._player.path.name}"
 
+    @property
+    def name(self) -> str:
+        """What is played: the trial's subject and condition as amended, or else the file."""
+        if self._amended and self._amended.subject:
+            return f"{self._amended.subject}, {self._amended.condition}"
+        return self._player.path.name
+
     def begin_run(self) -> None:
         file = self._player.file
         self._monitors = {

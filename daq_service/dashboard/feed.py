@@ -71,6 +71,8 @@ class Feed:
         """It changes whenever the pages have to get all rows afresh."""
         self._old_traces: dict[str, Trace] = {}
         self._old_until = -math.inf
+        self._announced: str | None = None
+        """What Log has of this daemon's or replay's start."""
         self.put("status", None)
         self._begin(None)
 
@@ -190,7 +192,7 @@ class Feed:
             self._old_traces = self._old_traces or self._traces
             self._old_until = time.perf_counter() + _OLD_PICTURE_S
         else:
-            self._old_traces = {}
+            self._old_traces, self._announced = {}, None
             self.put("status", None)
         self._traces = {"plate": Trace(_COLUMNS["cop"]), "imu": Trace(_COLUMNS["sway"])}
         self.count_in(0, False)
@@ -199,6 +201,11 @@ class Feed:
 
     def _take_event(self, event: Fields) -> None:
         kind, shown = event["kind"], self.get("result")
+        if kind == "started":
+            # A replay announces itself again after each move.
+            if event["message"] == self._announced:
+                return
+            self._announced = event["message"]
         # A replayed start has the labels that were recorded. The status has the amended ones.
         is_replayed_start = kind == "trial_started" and self.mode != "live"
         self.note(kind, "trial started" if is_replayed_start else event["message"])

@@ -13,7 +13,6 @@ from daq_service.analysis.one_trial.plate_paths import body_source
 from daq_service.analysis.results import analyse
 from daq_service.analysis.sources import NET, Source
 from daq_service.daemon.visit.target import Target
-from daq_service.dashboard.trial_words import outcome_words
 from daq_service.findings import Finding
 from daq_service.storage.formats.recorded_findings import trial_events
 from daq_service.storage.measurement import Measurement
@@ -53,8 +52,6 @@ class Playback(Struct):
     visit: str
     at: float
     """When it was taken, in seconds since 1970."""
-    simulated: bool
-    outcome_words: str
     end_s: float
     verdict: str
     findings: tuple[Finding, ...]
@@ -75,21 +72,21 @@ def playback(trial: StudyTrial) -> Playback:
     paths.sort(key=lambda path: path.source != body_source(measurement))
     marks = [
         PlayedMark(round(mark.t_s - measurement.start_t_s, 4), mark.text)
-        for mark in measurement.marks[:MOST_MARKS]
+        for mark in measurement.marks
     ]
+    # The reader has left out those after a recorded loss of balance, but not after an amended one.
+    marks = [mark for mark in marks if mark.t_s <= watcher.end_s]
     return Playback(
         subject=trial.subject,
         condition=trial.condition,
         visit=trial.visit,
         at=moment(trial.started),
-        simulated=bool(trial.simulated),
-        outcome_words=outcome_words(trial),
         end_s=min(measurement.duration_s, watcher.end_s),
         verdict=trial.verdict,
         findings=analysis.findings,
         paths=paths,
-        marks=marks,
-        marks_left_out=len(measurement.marks) - len(marks),
+        marks=marks[:MOST_MARKS],
+        marks_left_out=max(len(marks) - MOST_MARKS, 0),
         targets=_targets(trial, measurement.start_t_s),
     )
 

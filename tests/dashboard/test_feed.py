@@ -140,3 +140,13 @@ def test_after_a_move_the_old_picture_stays_until_the_earlier_rows_join_the_new(
     trace = daemon.trace(cursor)
     assert trace["afresh"]
     assert [row[0] for row in trace["rows"]] == pytest.approx(np.arange(350) / 100)
+
+
+def test_log_names_a_replay_once_however_often_it_is_moved(monkeypatch):
+    daemon = Daemon()
+    for now_s, name in ((100, "a"), (101, "a"), (102, "a"), (103, "b"), (200, "b")):
+        monkeypatch.setattr(time, "perf_counter", lambda now_s=now_s: now_s)
+        daemon.publisher.restart()
+        daemon.publisher.fields("event", new_event("started", name))
+        daemon.replays()
+    assert [event["message"] for event in daemon.feed.get("events")] == ["b", "b", "a"]

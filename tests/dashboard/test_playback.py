@@ -21,6 +21,7 @@ from tests.dashboard.test_study_routes import get, serving
 from tests.storage.made_recordings import RIG, make
 
 ONLY_IMU = config_from_dict({"plate": {"driver": "off"}, "imu": {"rate_hz": 50}})
+MARKS = [(t_s, "mark", {"text": "pulse"}) for t_s in (3, 4, 4.1)]
 TARGET = {"shown": True, "centre_mm": [1, 2], "offset_mm": [10, -5], "radius_mm": 20}
 
 
@@ -71,13 +72,13 @@ def test_the_route_gives_the_analysed_paths_with_gaps_marks_findings_and_targets
 
 def test_it_is_the_trial_as_amended(tmp_path):
     trial = Trial("SO1", "eyes open", height_m=1.0)
-    path = make(tmp_path / "a.mcap", ONLY_IMU, trial=trial)
+    path = make(tmp_path / "a.mcap", ONLY_IMU, trial=trial, events=MARKS)
     before = rows_by_source(played(path))["imu"]
     amend(path, subject="S01", height_m=0.5, lost_balance_s=4)
     answer = played(path)
     after = rows_by_source(answer)["imu"]
     assert (answer["subject"], answer["end_s"], after[-1, 0]) == ("S01", 4, 4)
-    assert answer["outcome_words"] == "Lost balance after 4.0 s"
+    assert ([mark["t_s"] for mark in answer["marks"]], answer["marks_left_out"]) == ([3, 4], 0)
     assert np.ptp(after[:, 1:]) == pytest.approx(np.ptp(before[: len(after), 1:]) / 2, rel=0.05)
 
 

@@ -9,7 +9,6 @@ import { enter, typed } from "./form.js";
 import { fileName } from "./format.js";
 import { isAway, recentMean } from "./link.js";
 import { status, underWay } from "./now.js";
-import { playerIsOpen } from "./player.js";
 import { post } from "./post.js";
 
 /** @import { Answer, Status } from "./status.js" */
@@ -84,9 +83,7 @@ export function updateButtons() {
   if (last.recording !== Boolean(trial)) {
     last.recording = Boolean(trial);
     if (focused.matches(":disabled, body")) {
-      // The space bar is the player's, and on Start it would begin a trial.
-      const afterTrial = playerIsOpen() ? "player" : "start";
-      $(trial ? MARK_FOCUS : afterTrial).focus({ preventScroll: true });
+      $(trial ? MARK_FOCUS : "start").focus({ preventScroll: true });
     }
   }
 }

@@ -13,3 +13,7 @@ export const input = (id) => /** @type {HTMLInputElement} */ ($(id));
 export function enable(id, usable) {
   input(id).disabled = !usable;
 }
+
+/** @param {EventTarget | null} node */
+export const isTextField = (node) =>
+  node instanceof HTMLInputElement && !["checkbox", "range"].includes(node.type);

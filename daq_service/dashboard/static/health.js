@@ -49,20 +49,25 @@ function show(node, label, words) {
 
 function device(name, report) {
   if (["off", "ended"].includes(report.state)) return ["none", report.state, ""];
-  if (isHeld() && isStale(name)) return ["none", "paused", ""];
+  if (isHeld() && isStale(name)) {
+    return ["none", "paused", report.state === "running" ? counts(name, report) : ""];
+  }
   if (report.state === "starting") return ["check", "starting", ""];
   if (report.state !== "running") return ["bad", report.state, "no samples are coming"];
   if (isStale(name)) return ["bad", "silent", "no samples are coming"];
   if (report.clipping.length) return ["bad", "clipping", report.clipping.join(" ")];
+  const doubtful = (report.lost_ago_s ?? Infinity) < LOSS_SHOWS_S || report.warnings.length > 0;
+  const state = report.warnings.length ? "warns: see Log" : "running";
+  return [doubtful ? "check" : "good", state, counts(name, report)];
+}
+
+function counts(name, report) {
   // An empty plate has no sway to resolve, so its Q means nothing.
   const q = rowsOf(name).at(-1)?.[1] === null ? null : report.q;
   const lost = report.counts_loss ? `${report.lost} lost` : "loss unknown";
   const details = [`${number(report.rate_hz, 0)} Hz`, lost, `${report.clipped} clipped`];
   if (kindOf(name) === "plate") details.push(`Q ${number(q)}`);
-  const unbroken = details.map((detail) => detail.replaceAll(" ", "\u00a0"));
-  const doubtful = (report.lost_ago_s ?? Infinity) < LOSS_SHOWS_S || report.warnings.length > 0;
-  const state = report.warnings.length ? "warns: see Log" : "running";
-  return [doubtful ? "check" : "good", state, unbroken.join(" · ")];
+  return details.map((detail) => detail.replaceAll(" ", "\u00a0")).join(" · ");
 }
 
 /** Of the plates that are worst off. */

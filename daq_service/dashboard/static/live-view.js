@@ -21,6 +21,8 @@ const KINDS = ["plate", "imu"];
 const GRAVITY_M_S2 = 9.80665;
 // Digits that change faster than this cannot be read.
 const NUMBERS_EVERY_MS = 500;
+// The slider shows tenths of a second.
+const AT_START_S = 0.05;
 let numbersShown = { at: -Infinity, of: "" };
 
 export function drawLive() {
@@ -60,7 +62,7 @@ export function updateLive() {
 function veil(kind) {
   const source = shown(kind);
   if (live.status && !sourcesOf(kind).length) return ["idle", "Not in use"];
-  if (isStale(source) && isHeld()) return ["idle", "No samples at this moment"];
+  if (isStale(source) && isHeld()) return ["idle", heldWithoutSamples()];
   if (isStale(source)) {
     const seconds = sourceSilence(source);
     return [
@@ -70,6 +72,12 @@ function veil(kind) {
   }
   const empty = kind === "plate" && rowsOf(source).at(-1)?.[1] === null;
   return empty ? ["idle", "Nobody on the plate"] : ["", ""];
+}
+
+function heldWithoutSamples() {
+  const { position_s, start_s } = live.status.replay;
+  const isAtStart = position_s - start_s < AT_START_S;
+  return isAtStart ? "At the start. Press Play" : "No samples at this moment";
 }
 
 function showWeight() {

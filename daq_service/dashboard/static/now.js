@@ -29,19 +29,26 @@ export function now() {
 }
 
 /**
+ * @param {number} seconds
+ * @returns {Clock}
+ */
+export const elapsed = (seconds) => ({ label: "elapsed", time: clock(Math.floor(seconds)) });
+
+/**
  * @param {Status} status
  * @returns {Clock}
  */
 function clockOf({ mode, stage, trial, count_in, protocol }) {
-  // A replay may go at any speed.
-  const sinceS = mode === "live" ? silence("status") : 0;
+  // A replay may go at any speed, and may end before the trial's planned length.
+  if (mode === "replay") return trial ? elapsed(trial.elapsed_s) : {};
+  const sinceS = silence("status");
   if (stage.name === "stepped") return {};
   if (count_in) {
     return { label: "starts in", time: `${Math.max(1, Math.ceil(count_in.left_s - sinceS))}` };
   }
   if (trial) {
     const elapsedS = trial.elapsed_s + sinceS;
-    if (!trial.duration_s) return { label: "elapsed", time: clock(Math.floor(elapsedS)) };
+    if (!trial.duration_s) return elapsed(elapsedS);
     const time = clock(Math.ceil(Math.max(0, trial.duration_s - elapsedS)));
     return { label: "left", time, done: Math.min(1, elapsedS / trial.duration_s) };
   }

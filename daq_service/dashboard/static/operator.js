@@ -4,13 +4,14 @@ import { updateSubject } from "./about-subject.js";
 import { updateButtons } from "./buttons.js";
 import { soundChanges } from "./cues.js";
 import { $ } from "./dom.js";
+import { isTextField } from "./fields.js";
 import { updateForm } from "./form.js";
 import { updateHealth } from "./health.js";
 import { follow, live } from "./link.js";
 import { drawLive, updateLive } from "./live-view.js";
 import { underWay } from "./now.js";
 import { goTo, place } from "./place.js";
-import { drawPlayer, updatePlayer } from "./player.js";
+import { drawPlayer, playerIsOpen, updatePlayer } from "./player.js";
 import { updateProtocolChoice } from "./protocol-choice.js";
 import { updateQuestion } from "./question.js";
 import { updateReplayBar } from "./replay-bar.js";
@@ -48,14 +49,27 @@ let seen = null;
 /** Only a change moves the view, so that the operator may look elsewhere, and reload. */
 function followVisit() {
   if (live.status?.mode !== "live") return;
-  const { stage, participant } = live.status;
-  const now = { begun: underWay(), finished: stage.name === "finished", who: participant.id };
+  const { stage, participant, trial } = live.status;
+  const now = {
+    begun: underWay(),
+    recording: trial?.trial_id,
+    finished: stage.name === "finished",
+    who: participant.id,
+  };
   const { view, choices } = place();
   const ofThisVisit = view === "visit" && !choices.has("of");
   if (seen && now.begun && !seen.begun) goTo("live");
+  else if (seen && now.recording !== seen.recording && playerIsOpen()) leavePlayer(now);
   else if (seen && now.finished && !seen.finished && !$("view-live").hidden) goTo("visit");
   else if (seen && now.who !== seen.who && ofThisVisit) goTo("live");
   seen = now;
+}
+
+/** The player would hide the trial that begins, or the result of the one that has ended. */
+function leavePlayer({ recording, finished }) {
+  goTo(finished ? "visit" : "live");
+  // The keyboard would go to Start, where a space that was meant for the player begins a trial.
+  if (!recording && !isTextField(document.activeElement)) $("stage").focus({ preventScroll: true });
 }
 
 function showView() {

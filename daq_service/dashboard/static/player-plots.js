@@ -30,7 +30,8 @@ export function drawMoment(trial, path, t_s) {
   const dot = rowAt(path.rows, t_s);
   drawFromAbove(trial, t_s, dot);
   for (const axis of [0, 1]) drawAgainstTime(trial, axis, t_s, dot);
-  const place = dot && `AP ${tenths(dot[1])} mm, ML ${tenths(dot[2])} mm`;
+  const [ap, ml] = frame.mean;
+  const place = dot && `From the mean:\nAP ${tenths(dot[1] - ap)} mm, ML ${tenths(dot[2] - ml)} mm`;
   setText($("player-place"), place ?? "No samples at this moment");
 }
 

@@ -9,9 +9,10 @@ import { choose, goTo, place } from "./place.js";
 import { drawMoment } from "./player-plots.js";
 import { Query, address } from "./study.js";
 import { Transport } from "./transport.js";
-import { verdict } from "./trial-words.js";
+import { details, verdict } from "./trial-words.js";
 
-/** @import { Playback } from "./playing.js" */
+/** @import { Mark, Playback } from "./playing.js" */
+/** @import { ListedTrial } from "./status.js" */
 
 const [listed, loaded] = [new Query(), new Query()];
 const clock = new OwnClock();
@@ -44,7 +45,8 @@ export function updatePlayer() {
   const isOffered = $("view-live").hidden && status()?.mode !== "replay";
   const id = isOffered ? place().choices.get("play") : null;
   if (id !== openId) open(id);
-  const answer = load(id);
+  const entries = listed.at(id && address("/api/trials", { id }))?.trials;
+  const answer = load(id, entries);
   const problem = loaded.error || answer?.problem;
   const playable = problem ? null : answer;
   if (playable !== trial) show(playable);
@@ -52,6 +54,7 @@ export function updatePlayer() {
   setText($("player-wait"), problem ? `It cannot be played. ${problem}` : "Loading…");
   $("player-wait").hidden = Boolean(trial);
   $("player-body").hidden = $("player-bar").hidden = $("player-about").hidden = !trial;
+  showStanding(entries?.[0]);
   drawPlayer();
 }
 
@@ -74,10 +77,10 @@ function open(id) {
 /**
  * It is fetched again when the study's entry is amended, or comes or goes.
  * @param {string | null} id
+ * @param {ListedTrial[] | undefined} entries
  * @returns {Playback | null}
  */
-function load(id) {
-  const entries = listed.at(id && address("/api/trials", { id }))?.trials;
+function load(id, entries) {
   const isKnown = Boolean(entries || listed.error);
   const stamp = JSON.stringify([entries?.[0]?.amendments, entries?.[0]?.duration_s]);
   return loaded.at(isKnown ? address("/api/playback", { id }) : null, stamp);
@@ -87,18 +90,29 @@ function load(id) {
 const title = ({ subject, condition, at }) =>
   `Recorded trial: ${[subject, condition, dateAndTime(at)[0]].filter(Boolean).join(", ")}`;
 
+/**
+ * In the words of its row in Trials. Another trial's redo changes them too, with no amendment.
+ * @param {ListedTrial | undefined} entry
+ */
+function showStanding(entry) {
+  let standing = entry?.standing_words;
+  if (listed.error) standing = `Whether it counts is not known. ${listed.error}`;
+  $("player-standing").hidden = !(trial && standing);
+  if (!trial) return;
+  setText($("player-standing"), standing ?? "");
+  const about = [
+    `Taken at ${dateAndTime(trial.at)[1].slice(0, 5)}`,
+    trial.visit && `visit ${trial.visit}`,
+    ...(entry ? details(entry) : []),
+  ];
+  setText($("player-about"), about.filter(Boolean).join(" · "));
+}
+
 /** @param {Playback | null} playable */
 function show(playable) {
   trial = playable;
   if (!trial) return;
   const { paths, marks, findings, end_s } = trial;
-  const about = [
-    `Taken at ${dateAndTime(trial.at)[1].slice(0, 5)}`,
-    trial.visit && `visit ${trial.visit}`,
-    trial.outcome_words,
-    trial.simulated && "simulated",
-  ];
-  setText($("player-about"), about.filter(Boolean).join(" · "));
   const choices = paths.map(({ source, label }) => [source, label]);
   fill($("player-source"), choices, () => choices.map(sourceOption));
   $("player-plots").hidden = !paths.length;
@@ -107,7 +121,7 @@ function show(playable) {
     ...findings.map(({ level, text }) => element("li", { "data-level": level }, text)),
   );
   showMarks(trial);
-  transport.showMarks(marks, end_s);
+  transport.showMarks(marks.filter(canBeReached), end_s);
   clock.setEnd(end_s);
   if (!hasBegun) {
     hasBegun = true;
@@ -120,12 +134,20 @@ function show(playable) {
 const sourceOption = ([value, label]) =>
   element("option", { value }, label[0].toUpperCase() + label.slice(1));
 
+/**
+ * A file that was cut off can have a mark beyond its last sample.
+ * @param {Mark} mark
+ */
+const canBeReached = ({ t_s }) => t_s >= 0 && t_s <= trial.end_s;
+
 /** @param {Playback} trial */
 function showMarks({ marks, marks_left_out }) {
   const all = count(marks.length + marks_left_out, "mark");
   const heading = marks_left_out ? `The first ${marks.length} of ${all}` : all;
   setText($("player-marks-title"), marks.length ? heading : "No marks");
-  const items = marks.map(({ t_s, text }) => {
+  const items = marks.map((mark) => {
+    const { t_s, text } = mark;
+    if (!canBeReached(mark)) return element("li", {}, `${tenths(t_s)} s (no samples): ${text}`);
     const go = button(`${tenths(t_s)} s`, () => clock.seek(t_s), { class: "link" });
     return element("li", {}, go, element("span", {}, text));
   });

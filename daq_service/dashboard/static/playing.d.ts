@@ -43,8 +43,6 @@ export interface Playback {
   condition: string;
   visit: string;
   at: number;
-  simulated: boolean;
-  outcome_words: string;
   end_s: number;
   verdict: string;
   findings: { level: "check" | "bad"; text: string }[];

@@ -1,5 +1,6 @@
 // A presenter's remote is a keyboard with three keys. The daemon knows what each means just now.
 
+import { isTextField } from "./fields.js";
 import { status, underWay } from "./now.js";
 
 /** @type {Record<string, string>} */
@@ -41,10 +42,8 @@ export function onRemote(pressed, takenAsText = () => {}) {
 
 /** @param {KeyboardEvent} event */
 function isFullStop(event) {
-  const field = event.target;
-  if (!(field instanceof HTMLInputElement) || ["checkbox", "range"].includes(field.type)) {
-    return false;
-  }
+  const field = /** @type {Element} */ (event.target);
+  if (!isTextField(field)) return false;
   const isFresh = event.timeStamp - typing.at < TYPING_MS && typing.inTrial === underWay();
   if (field === typing.field && isFresh) return true;
   if (field.closest("dialog") && !underWay()) return true;

@@ -2,8 +2,9 @@
 
 import { toast } from "./commands.js";
 import { $ } from "./dom.js";
+import { number } from "./format.js";
 import { isAway, silence } from "./link.js";
-import { status } from "./now.js";
+import { elapsed, status } from "./now.js";
 import { post } from "./post.js";
 import { Transport } from "./transport.js";
 
@@ -34,6 +35,16 @@ export function updateReplayBar() {
   $("replay-keys").hidden = !isThere;
   if (!isThere) [wished, answered] = [{}, null];
   transport.show(isThere ? shown() : null);
+}
+
+/** The banner's clock, at the very moment that the slider shows. The lead-up has no time. */
+export function replayClock() {
+  if ($("replay-bar").hidden) return {};
+  const { position_s, start_s, end_s } = shown();
+  const shown_s = Number(number(position_s));
+  const done = end_s > start_s ? (position_s - start_s) / (end_s - start_s) : 0;
+  if (shown_s < 0) return { label: "", time: "", done };
+  return { ...elapsed(shown_s), done };
 }
 
 /** @returns {Moment} */

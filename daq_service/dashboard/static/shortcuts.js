@@ -1,5 +1,6 @@
 // The operator's shortcuts, and the remote in the operator's window.
 
+import { toast } from "./commands.js";
 import { closeDialog } from "./dialog.js";
 import { $ } from "./dom.js";
 import { typed } from "./form.js";
@@ -19,13 +20,18 @@ async function press(args) {
   // In the player, Page Down is more likely meant to scroll than to start a trial.
   const isForPlayer = playerIsOpen() && (args.key === "forward" || !status().stage.trial_id);
   if (mayBeOurs && (dialogIsOpen() || isForPlayer)) {
-    if (args.key !== "back") sound("refused");
+    if (args.key !== "back") refuse();
     else if (dialogIsOpen()) closeDialog();
     else closePlayer();
     return;
   }
   if (args.key === "forward") await typed();
   await post("/api/command", { command: "remote", args });
+}
+
+function refuse() {
+  sound("refused");
+  if (!dialogIsOpen()) toast("This key starts no trial while the player is open. Close it first.");
 }
 
 onRemote(press, () => sound("refused"));

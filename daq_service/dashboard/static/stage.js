@@ -5,10 +5,11 @@ import { $, setText } from "./dom.js";
 import { count, number } from "./format.js";
 import { live, serverIsAway } from "./link.js";
 import { now as present } from "./now.js";
+import { replayClock } from "./replay-bar.js";
 import { isMuted } from "./tones.js";
 
 export function updateStage() {
-  const now = present();
+  const now = { ...present(), ...replayClock() };
   const [headline, subline] = words(now);
   if ($("stage").dataset.phase !== now.name) $("stage").dataset.phase = now.name;
   setText($("headline"), headline);
@@ -66,11 +67,12 @@ function words({ name, step, surface, stepped_off_s }) {
   }
 }
 
+/** An earlier release's replay names nothing but its trial, which is `label`. */
 function replaying(label = "") {
-  const { paused, ended } = live.status.replay ?? {};
-  const after = label && `: ${label}`;
+  const { paused, ended, name = label } = live.status.replay ?? {};
+  const after = name && `: ${name}`;
   if (ended) return `■ End of the replay${after}`;
-  return paused ? `❚❚ Replay paused${after}` : `▶ Replaying ${label}`.trim();
+  return paused ? `❚❚ Replay paused${after}` : `▶ Replaying ${name}`.trim();
 }
 
 function away() {

@@ -52,6 +52,7 @@ export interface Question {
 
 export interface Replay {
   run: string;
+  name: string;
   position_s: number;
   start_s: number;
   end_s: number;
@@ -115,6 +116,9 @@ export interface ListedTrial {
   verdict: string;
   counts: boolean;
   counts_at_all: boolean;
+  simulated: boolean | null;
+  duration_s: number | null;
+  amendments: object[];
   outcome_words: string;
   standing_words: string;
   metrics: Record<string, Record<string, number | null>>;

@@ -1,6 +1,7 @@
 // The bar that plays, pauses and moves a replay or a past trial. It keeps no time itself.
 
 import { button, element, fill, setText } from "./dom.js";
+import { isTextField } from "./fields.js";
 import { tenths } from "./format.js";
 
 /** @import { Controls, Mark, Moment } from "./playing.js" */
@@ -26,7 +27,8 @@ export class Transport {
 
   /**
    * @param {HTMLElement} bar Gets the controls.
-   * @param {HTMLElement} scope The keys work in here, and while nothing has the keyboard.
+   * @param {HTMLElement} scope While it shows, the space bar works all over the page. The arrows
+   *   work in here, and while nothing has the keyboard.
    * @param {Controls} controls
    */
   constructor(bar, scope, controls) {
@@ -41,9 +43,14 @@ export class Transport {
     }
     // The page's shortcuts and the remote listen on the window, which hears a key after this.
     document.addEventListener("keydown", (event) => {
+      if (scope.hidden) return;
       const target = /** @type {Element} */ (event.target);
-      const isWithin = target === document.body || scope.contains(target);
-      if (isWithin && !scope.hidden) this.#takeKey(event, target);
+      if (event.key === " ") this.#takeSpace(event);
+      else if (target === document.body || scope.contains(target)) this.#takeArrow(event, target);
+    });
+    // A browser presses a button as the space bar comes up.
+    document.addEventListener("keyup", (event) => {
+      if (!scope.hidden && event.key === " ") this.#takeSpace(event);
     });
   }
 
@@ -63,7 +70,7 @@ export class Transport {
   }
 
   /**
-   * @param {Mark[]} marks
+   * @param {Mark[]} marks Each lies within the slider.
    * @param {number} end_s The slider begins at 0.
    */
   showMarks(marks, end_s) {
@@ -71,7 +78,7 @@ export class Transport {
     const ticks = new Map();
     for (const { t_s, text } of marks) {
       const place = Math.round((MOST_TICKS * t_s) / end_s);
-      if (ticks.has(place) || !(place >= 0 && place <= MOST_TICKS)) continue;
+      if (ticks.has(place)) continue;
       const title = `${tenths(t_s)} s: ${text}`;
       // The keyboard has the list of marks.
       const tick = button("", () => this.#controls.seek(t_s), { title, tabindex: -1 });
@@ -100,22 +107,26 @@ export class Transport {
   }
 
   /**
+   * A clicked button keeps the keyboard, and it may be one that starts or marks a live trial.
+   * @param {KeyboardEvent} event
+   */
+  #takeSpace(event) {
+    if (isTextField(event.target)) return;
+    event.stopPropagation();
+    event.preventDefault();
+    if (event.type === "keydown" && !event.repeat) this.#playOrPause();
+  }
+
+  /**
    * @param {KeyboardEvent} event
    * @param {Element} target
    */
-  #takeKey(event, target) {
-    const isSpace = event.key === " ";
-    if (!(isSpace || event.key in ARROWS_S)) return;
-    if (event.altKey || event.ctrlKey || event.metaKey) return;
+  #takeArrow(event, target) {
+    if (!(event.key in ARROWS_S) || event.altKey || event.ctrlKey || event.metaKey) return;
     event.stopPropagation();
     const scrolls = ["ArrowUp", "ArrowDown"].includes(event.key) && target !== this.#slider;
-    const hasOwnUse = target.matches("select") || (isSpace && target.matches("button"));
-    if (scrolls || hasOwnUse || !this.#moment) return;
+    if (scrolls || target.matches("select") || !this.#moment) return;
     event.preventDefault();
-    if (isSpace) {
-      if (!event.repeat) this.#playOrPause();
-      return;
-    }
     const { position_s, start_s, end_s } = this.#moment;
     const wanted_s = position_s + ARROWS_S[event.key] * (event.shiftKey ? FINE_STEP : 1);
     this.#controls.seek(Math.min(Math.max(wanted_s, start_s), end_s));

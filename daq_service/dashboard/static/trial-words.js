@@ -18,5 +18,9 @@ export function verdict(trial, lead = "Data quality: ") {
   return element("span", { class: "verdict", "data-level": level }, lead + word);
 }
 
+/** What became of a listed trial, and what sets it apart. */
+export const details = ({ outcome_words, simulated, amendments }) =>
+  [outcome_words, simulated && "simulated", amendments?.length && "amended"].filter(Boolean);
+
 /** Links open beside the dashboard, so that it stays up whatever becomes of them. */
 export const link = (text, href) => element("a", { class: "button", href, target: "_blank" }, text);

@@ -7,7 +7,7 @@ import { choose, goTo, place } from "./place.js";
 import { play } from "./player.js";
 import { columns, pick, pickedId } from "./result.js";
 import { Query, address } from "./study.js";
-import { verdict } from "./trial-words.js";
+import { details, verdict } from "./trial-words.js";
 
 const listed = new Query();
 
@@ -39,12 +39,6 @@ function note({ trials, total, directory }, search) {
 function row(trial) {
   const [date, time] = dateAndTime(trial.at);
   const small = (text) => (text ? element("small", {}, text) : null);
-  const details = [
-    trial.outcome_words,
-    trial.simulated && "simulated",
-    trial.amendments?.length && "amended",
-    trial.notes,
-  ];
   const [main] = columns(trial);
   const readable = trial.verdict !== "unreadable";
   const ways = [button("Open", () => pick(trial)), button("Play", () => play(trial))];
@@ -57,7 +51,7 @@ function row(trial) {
       {},
       element("b", {}, trial.subject),
       ` ${trial.condition}`,
-      small(details.filter(Boolean).join(" · ")),
+      small([...details(trial), trial.notes].filter(Boolean).join(" · ")),
       readable ? small(trial.standing_words) : null,
     ),
     element(
