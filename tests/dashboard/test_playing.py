@@ -153,6 +153,7 @@ def test_a_past_trial_plays_beside_a_live_one(page, tmp_path):
         expect(page.locator("#stop")).to_be_disabled()
         expect(player).to_be_hidden()
         expect(desk.result).to_contain_text("S02, live")
+        expect(page.locator("#stage")).to_be_focused()
         page.keyboard.press("Space")
         page.set_viewport_size(LAPTOP)
 
