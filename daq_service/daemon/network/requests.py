@@ -138,6 +138,9 @@ class Form(Request, frozen=True):
     entries: dict[Name, str | bool]
     participant: Name | None = None
     """The id of the participant whose form the sender shows."""
+    sender: Name | None = None
+    number: int = 0
+    """Counts that sender's requests. One that a later one has overtaken changes nothing."""
 
 
 class NextParticipant(Request, frozen=True):

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from collections import deque
 import time
 
 from msgspec import UNSET, Struct, structs
@@ -28,6 +29,7 @@ _STEP_IS_OPEN = (
     "The participant stepped off in the last trial. First press Lost balance, or Stop if it was "
     "something else."
 )
+_REMEMBERED_FORMS = 50
 
 
 class Question(Struct, frozen=True):
@@ -45,12 +47,16 @@ class Panel:
         self._lead, self._keeper, self._trials = lead, lead.keeper, lead.trials
         self.question: Question | None = None
         self._began_protocol_at = -math.inf
+        self._latest_forms: deque[requests.Form] = deque(maxlen=_REMEMBERED_FORMS)
 
     def enter(self, request: requests.Form) -> Task[None]:
         keeper, entries = self._keeper, request.entries
         if request.participant not in (None, keeper.present.id):
             raise RefusedError("That was typed for the last participant.", remedy=MOVED_ON)
         self._refuse_if_settled(entries)
+        if self._is_overtaken(request):
+            return
+        self._latest_forms.append(request)
         if "height_m" in entries:
             # It is set against the subject's own, which may have been changed a moment ago.
             with contextlib.suppress(OSError):
@@ -68,6 +74,13 @@ class Panel:
             keeper.set_target(now.target, for_anybody=False)
             if self._trials.phase:
                 self._lead.announce_target()
+
+    def _is_overtaken(self, request: requests.Form) -> bool:
+        """A page that is reloaded sends all that was typed, while a key may still be on its way."""
+        return request.sender is not None and any(
+            other.sender == request.sender and other.number > request.number
+            for other in self._latest_forms
+        )
 
     def next_participant(self, request: requests.NextParticipant) -> Task[None]:
         """Close any protocol that is open or offered, and empty the form."""

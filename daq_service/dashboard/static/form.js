@@ -15,6 +15,8 @@ const side = document.querySelector("aside");
 let sending = Promise.resolve();
 /** @type {Record<string, string | boolean>[]} Oldest first. */
 const unanswered = [];
+const sender = Math.random().toString(36);
+let sentCount = 0;
 let answeredS = -Infinity;
 let typedAt = -Infinity;
 /** @type {string | null} The participant whose form the fields hold. */
@@ -42,11 +44,12 @@ export function enter(entries) {
  */
 function send(entries, taken) {
   unanswered.push(entries);
+  const number = ++sentCount;
   const sent = sending.then(async () => {
     /** @type {Answer} */
     const answer = await post("/api/command", {
       command: "form",
-      args: { entries, participant: shownId },
+      args: { entries, participant: shownId, sender, number },
     });
     unanswered.shift();
     if (answer.ok) {
@@ -145,6 +148,7 @@ function sendField(field) {
 side.addEventListener("input", changed);
 side.addEventListener("change", changed);
 addEventListener("pagehide", () => {
-  const args = { entries: Object.assign({}, ...unanswered), participant: shownId };
+  const entries = Object.assign({}, ...unanswered);
+  const args = { entries, participant: shownId, sender, number: ++sentCount };
   if (unanswered.length) post("/api/command", { command: "form", args }, true);
 });

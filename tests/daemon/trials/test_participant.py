@@ -524,3 +524,10 @@ def test_a_fall_cannot_be_confirmed_while_the_disk_is_away_and_can_afterwards(be
         bench.send("trial_stop", lost_balance=True).result(0)
     bench.turn()
     assert bench.ask("trial_stop", lost_balance=True)["held_s"] == pytest.approx(0.4)
+
+
+def test_a_key_that_its_pages_last_request_has_overtaken_changes_nothing(bench):
+    bench.ask("form", entries={"subject": "S01"}, sender="before the reload", number=3)
+    bench.ask("form", entries={"visit": "week 6"}, sender="after it", number=1)
+    bench.ask("form", entries={"subject": "S0"}, sender="before the reload", number=1)
+    assert shown(bench, "subject", "visit") == ("S01", "week 6")
