@@ -2,8 +2,8 @@
 
 import contextlib
 import math
-from collections import deque
 import time
+from collections import deque
 
 from msgspec import UNSET, Struct, structs
 
