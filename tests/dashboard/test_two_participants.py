@@ -282,10 +282,15 @@ def amend_and_undo(lab):
     enter(desk.form, {"Duration (s)": 2})
     desk.start()
     expect(desk.result.locator("h2")).to_have_text("Stood for 2.0 s")
-    for fields in ({"Add a note": "coughed"}, {"Sensor height (m)": 1.2}):
+    # The number alone could be one of the result's metrics.
+    amendments = {
+        "note: coughed": {"Add a note": "coughed"},
+        "sensor height 1.2": {"Sensor height (m)": 1.2},
+    }
+    for words, fields in amendments.items():
         press(desk.result, "Amend")
         desk.answer("Save", fields)
-        expect(desk.result).to_contain_text(str(*fields.values()))
+        expect(desk.result).to_contain_text(words)
     assert lab.stored_height_m("S02") == 0.9
     with held_back(desk.page, "**/api/trials?*"):
         amend(lab.trials("S02")[-1].file, note="from the terminal")
