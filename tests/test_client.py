@@ -8,7 +8,7 @@ import pytest
 from daq_service.client import Client
 from daq_service.errors import DaqError, InputError, NoAnswerError
 from daq_service.wire.format import new_event
-from tests.daemon_process import free_port
+from tests.daemon_process import free_port, wait_for
 from tests.scripted_daemon import scripted_daemon
 
 
@@ -102,6 +102,12 @@ def test_a_message_becomes_a_data_frame_of_its_own(pair):
     }
     metrics = client.receive().to_pandas().to_dict("records")
     assert metrics == [{"source": "imu", "t_s": 2.0, "rms_distance_mm": 4.0}]
+
+
+def test_a_client_that_never_waits_still_gets_the_latest():
+    with scripted_daemon() as daemon, daemon.client(Client, timeout_s=0) as client:
+        daemon.send(0)
+        assert wait_for(client.latest)["plate.cop"]["first"] == 0
 
 
 def test_a_closed_client_says_so(pair):

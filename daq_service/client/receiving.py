@@ -204,7 +204,7 @@ class Receiving:
         """Take all that has come, and count it. A sender that keeps up ends this by the timeout."""
         inbox, count = self._inbox, 0
         deadline = time.perf_counter() + self._timeout_s
-        while time.perf_counter() < deadline:
+        while not count or time.perf_counter() < deadline:
             if not inbox.take(0.0):
                 if count < _BACKLOG_MESSAGES:
                     break
