@@ -348,7 +348,14 @@ def test_windows_firewall_is_opened_only_as_far_as_lsl_needs(
 
 
 def test_the_firewall_is_given_the_program_that_the_system_sees_running():
-    assert this_program().interpreter.samefile(psutil.Process().exe())
+    if sys.platform == "win32":
+        # Wine lacks the call with which psutil asks.
+        from _winapi import GetModuleFileName
+
+        running = GetModuleFileName(0)
+    else:
+        running = psutil.Process().exe()
+    assert this_program().interpreter.samefile(running)
 
 
 def test_the_windows_task_starts_the_keeper_at_boot_without_limits(install, root, monkeypatch):
