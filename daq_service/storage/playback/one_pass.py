@@ -2,11 +2,9 @@
 
 import math
 import time
-from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain, groupby
-from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +14,9 @@ from daq_service.config.kind import Health
 from daq_service.errors import InputError
 from daq_service.pipeline.metrics_stage import Due
 from daq_service.pipeline.raw_block import RawBlock
-from daq_service.pipeline.stages import Stages, changes_the_stages
+from daq_service.pipeline.stages import Stages
 from daq_service.storage.playback.foreign import Foreign
+from daq_service.storage.playback.order import earlier_rows_first, in_order_of_arrival, is_well_past
 from daq_service.storage.playback.parts import Entry, Part
 from daq_service.storage.playback.recorded import Recorded
 from daq_service.storage.recording.layout import Event, State
@@ -25,9 +24,6 @@ from daq_service.wire.format import Fields
 from daq_service.wire.publisher import Publisher, unheard
 
 _JOINED_S = 1.0
-# How far apart in a file two devices' samples of one moment can lie.
-_INTERLEAVE_S = 2.5
-_READ_AT, _BLOCK = itemgetter(0), itemgetter(1)
 
 Step = tuple[float, RawBlock | None]
 """The recorded time of what is published next, and that block unless it is an event."""
@@ -105,11 +101,11 @@ class Pass:
         for as_read, parts in groupby(self._file.parts(self._place), self._is_played_as_read):
             if as_read:
                 recorded = chain.from_iterable(part.entries() for part in parts)
-                entries = _as_read(recorded, len(self._file.kinds))
+                entries = in_order_of_arrival(recorded, len(self._file.kinds))
             else:
                 entries = chain.from_iterable(part.joined(_JOINED_S) for part in parts)
             if self._stretch.kept_from_s < math.inf and not self.has_played:
-                entries = _earlier_rows_first(entries, self._stretch.start_s, self._file)
+                entries = earlier_rows_first(entries, self._stretch.start_s, self._file)
             yield from self._play(entries)
             if self._is_over:
                 return
@@ -137,7 +133,7 @@ class Pass:
                 stages.process(block)
                 if stages.due:
                     stages.report()
-            elif _is_well_past(entry, stretch.end_s, self._file.timekeepers):
+            elif is_well_past(entry, stretch.end_s, self._file.timekeepers):
                 self._is_over = True
                 return
 
@@ -188,65 +184,3 @@ class Pass:
             raise InputError(
                 f"{self._path}: has an event that breaks the format. Use the original recording."
             ) from None
-
-
-def _is_well_past(block: RawBlock, t_s: float, timekeepers: set[str]) -> bool:
-    """Whether no device's samples before this moment can follow the block."""
-    return block.device in timekeepers and bool(block.rows[0, 0] > t_s + _INTERLEAVE_S)
-
-
-def _earlier_rows_first(
-    entries: Iterator[Entry], t_s: float, file: Recorded | Foreign
-) -> Iterator[Entry]:
-    """Let each device's rows before this moment overtake what is later, but no alignment."""
-    later: list[Entry] = []
-    arrived: set[str] = set()
-    for entry in entries:
-        if isinstance(entry, State):
-            yield entry
-            continue
-        if not isinstance(entry, RawBlock):
-            is_a_barrier = changes_the_stages(entry)
-            if entry["t_s"] < t_s and not (is_a_barrier and later):
-                yield entry
-                continue
-            later.append(entry)
-            if is_a_barrier:
-                break
-            continue
-        count = 0 if entry.device in arrived else int(np.searchsorted(entry.rows[:, 0], t_s))
-        if count:
-            yield entry.part(0, count)
-        if count < len(entry.rows):
-            later.append(entry.part(count, len(entry.rows)))
-            arrived.add(entry.device)
-        if len(arrived) == len(file.kinds) or _is_well_past(entry, t_s, file.timekeepers):
-            break
-    yield from later
-    yield from entries
-
-
-def _as_read(entries: Iterable[Entry], devices: int) -> Iterator[Entry]:
-    """Cut the recorded blocks as the drivers did, and put all devices' in the order of arrival."""
-    waiting: list[tuple[float, RawBlock]] = []
-    newest: dict[str, float] = {}
-    for entry in entries:
-        if isinstance(entry, RawBlock):
-            latest = newest.get(entry.device, -math.inf)
-            for block in entry.as_read():
-                # A device's own blocks keep their order, whatever times a file gives them.
-                if (t_read := block.reads[0][1]) > latest:
-                    latest = t_read
-                waiting.append((latest, block))
-            newest[entry.device] = latest
-            # An earlier block can still come from any device that has not fallen silent.
-            complete = min(newest.values()) if len(newest) == devices else -math.inf
-            waiting.sort(key=_READ_AT)
-            count = bisect_right(waiting, max(complete, latest - _INTERLEAVE_S), key=_READ_AT)
-            yield from map(_BLOCK, waiting[:count])
-            del waiting[:count]
-        else:
-            yield from map(_BLOCK, waiting)
-            waiting.clear()
-            yield entry
-    yield from map(_BLOCK, waiting)

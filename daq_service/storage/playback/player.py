@@ -66,8 +66,8 @@ class Player:
 
     def refuse_if_empty(self) -> None:
         """Whether the start or the end lies beside the file, as far as its two ends tell."""
-        first_s, last_s = (t_s - self.file.origin_s for t_s in self.file.span_s())
         if self.span_s[0] > self.span_s[1]:
+            first_s, last_s = (t_s - self.file.origin_s for t_s in self.file.span_s())
             raise InputError(
                 f"{self.path}: has no samples to play. Choose a start and an end from "
                 f"{first_s:.2f} to {last_s:.2f} s."
